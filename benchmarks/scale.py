@@ -22,12 +22,12 @@ import psutil
 
 from benchmarks.problems import F8
 from nlr.study import study_from_mapping
-from nlr.sweep.block import ONE_THREAD
+from nlr.sweep.clusters.settings import ClusterSettings
 from nlr.sweep.driver import Progress, block_sizes, sweep
+from nlr.sweep.execution.block import ONE_THREAD
+from nlr.sweep.execution.measures import measure
 from nlr.sweep.folder import Folder
-from nlr.sweep.measures import measure
-from nlr.sweep.recipe import Recipe
-from nlr.sweep.settings import ClusterSettings
+from nlr.sweep.reuse.recipe import Recipe
 
 LARGE, WORKERS = 10**7, 1000
 SIMULATED = {"simulate": {"initial_states": [[0.3, 0, 0]], "horizon": 30}}

@@ -18,13 +18,13 @@ from nlr.errors import ProblemError
 from nlr.shipped import shipped
 from nlr.store.atomic import read_json
 from nlr.study import Study, load_study, study_from_mapping
-from nlr.sweep.block import ONE_THREAD
-from nlr.sweep.earlier import is_current
+from nlr.sweep.clusters.settings import available_cores, cluster_settings
 from nlr.sweep.errors import RunError
+from nlr.sweep.execution.block import ONE_THREAD
 from nlr.sweep.folder import Folder
 from nlr.sweep.progress import ProgressBars
 from nlr.sweep.request import Finished, Request, all_failed
-from nlr.sweep.settings import available_cores, cluster_settings
+from nlr.sweep.reuse.earlier import is_current
 
 if TYPE_CHECKING:
     import xarray as xr

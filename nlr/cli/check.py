@@ -7,7 +7,7 @@ from nlr.errors import ProblemError
 from nlr.quantities import counted, duration, size
 from nlr.study import Study, load_studies
 from nlr.study.probing import described_point, spread_indices
-from nlr.sweep.settings import available_cores
+from nlr.sweep.clusters.settings import available_cores
 
 _TRIED = 32
 _START_SECONDS = 10  # the workflow, the cluster and the report, whatever the study
@@ -38,7 +38,10 @@ def _try_riccati(study: Study) -> tuple[int, list[str]]:
 
 
 def _facts(study: Study, cores: int) -> dict[str, str]:
-    from nlr.sweep.estimate import disk_bytes, seconds_per_point  # not before the study is known to be sound
+    from nlr.sweep.execution.estimate import (  # not before the study is known to be sound
+        disk_bytes,
+        seconds_per_point,
+    )
 
     problem, design, each = study.problem, study.design, seconds_per_point(study)
     axes = " x ".join(f"{length:,} {dim}" for dim, length in zip(design.dims, design.shape, strict=True))

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from nlr.cli.files import result_folders
 from nlr.quantities import size
-from nlr.sweep.prune import prune
+from nlr.sweep.reuse.prune import prune
 
 
 def main(arguments: Namespace) -> None:

@@ -22,16 +22,16 @@ from nlr.store.create import array_names, create_store
 from nlr.store.schema import Status
 from nlr.store.slabs import chunk_shape
 from nlr.study import Study
-from nlr.sweep.block import Block, solve_block
-from nlr.sweep.catalogue import Catalogue, among
-from nlr.sweep.earlier import Contents, neighbours
+from nlr.sweep.clusters.settings import ClusterSettings
+from nlr.sweep.clusters.workers import Workers
 from nlr.sweep.errors import RunError, writing_to
+from nlr.sweep.execution.block import Block, solve_block
 from nlr.sweep.folder import Folder
-from nlr.sweep.recipe import Recipe, point_keys, study_digest
-from nlr.sweep.records import FAILED, REUSED, SOLVE, SOLVED, VERDICTS, DamagedRecord
-from nlr.sweep.settings import ClusterSettings
-from nlr.sweep.transfer import check_file, fill_slab
-from nlr.sweep.workers import Workers
+from nlr.sweep.reuse.catalogue import Catalogue, among
+from nlr.sweep.reuse.earlier import Contents, neighbours
+from nlr.sweep.reuse.recipe import Recipe, point_keys, study_digest
+from nlr.sweep.reuse.records import FAILED, REUSED, SOLVE, SOLVED, VERDICTS, DamagedRecord
+from nlr.sweep.reuse.transfer import check_file, fill_slab
 
 if TYPE_CHECKING:
     from distributed import Client

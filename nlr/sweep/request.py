@@ -5,9 +5,9 @@ from pathlib import Path
 
 from nlr.store.atomic import read_json
 from nlr.study import Study
+from nlr.sweep.clusters.settings import ClusterSettings
 from nlr.sweep.errors import RunError
 from nlr.sweep.folder import Folder
-from nlr.sweep.settings import ClusterSettings
 from nlr.sweep.status import study_status
 
 

@@ -16,15 +16,15 @@ from typing import Any
 
 from nlr.errors import ProblemError, suggestion
 from nlr.study import load_studies
+from nlr.sweep.clusters.settings import cluster_settings
+from nlr.sweep.clusters.workers import check_interrupted, interrupted
 from nlr.sweep.driver import Progress, sweep
-from nlr.sweep.earlier import is_current
 from nlr.sweep.errors import RunError, writing_to
 from nlr.sweep.folder import Folder
 from nlr.sweep.progress import ProgressBars
-from nlr.sweep.recipe import digest
 from nlr.sweep.request import Request, all_failed
-from nlr.sweep.settings import cluster_settings
-from nlr.sweep.workers import check_interrupted, interrupted
+from nlr.sweep.reuse.earlier import is_current
+from nlr.sweep.reuse.recipe import digest
 
 _ALIASES = Path(".snakemake", "aliases")
 _CONFIG_KEYS = ("studies", "results", "cluster")

@@ -14,10 +14,10 @@ from nlr.errors import ProblemError
 from nlr.store.atomic import read_json
 from nlr.store.schema import Status
 from nlr.study import study_from_mapping
-from nlr.sweep.catalogue import Catalogue, among
 from nlr.sweep.folder import Folder
-from nlr.sweep.recipe import point_keys
-from nlr.sweep.records import FAILED, REUSED, SOLVED, VERDICTS, DamagedRecord, scan
+from nlr.sweep.reuse.catalogue import Catalogue, among
+from nlr.sweep.reuse.recipe import point_keys
+from nlr.sweep.reuse.records import FAILED, REUSED, SOLVED, VERDICTS, DamagedRecord, scan
 
 _READINGS = 3
 State = Literal["running", "interrupted", "finished", "failed"]

@@ -7,8 +7,8 @@ from nlr.store.create import create_store
 from nlr.store.schema import PARTS, Status
 from nlr.store.slabs import chunk_shape
 from nlr.study import study_from_mapping
-from nlr.sweep.measures import measure
-from nlr.sweep.recipe import Recipe
+from nlr.sweep.execution.measures import measure
+from nlr.sweep.reuse.recipe import Recipe
 from tests import problems
 
 HOSTILE = "<script>document.title='x'</script><img src=x> $\\bad$ {{ 7*7 }}"

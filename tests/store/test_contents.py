@@ -12,7 +12,7 @@ from nlr.store import slabs
 from nlr.store.schema import COORDINATES, NAMES, PARTS, VARIABLES
 from nlr.study import study_from_mapping
 from nlr.study.reserved import RESERVED
-from nlr.sweep.estimate import disk_bytes, seconds_per_point
+from nlr.sweep.execution.estimate import disk_bytes, seconds_per_point
 from tests.sweep.harness import PENDULUM, SCALAR, assert_same_bits, axis
 
 

@@ -13,9 +13,9 @@ import xarray as xr
 from distributed import Client
 
 from nlr.study import study_from_mapping
+from nlr.sweep.clusters.settings import cluster_settings
 from nlr.sweep.driver import sweep
 from nlr.sweep.folder import Folder
-from nlr.sweep.settings import cluster_settings
 from tests import problems
 from tests.sweep.hazards import Hazardous
 

@@ -11,10 +11,12 @@ from distributed.security import Security
 from nlr import ProblemError
 from nlr.store import slabs
 from nlr.store.schema import Status
-from nlr.sweep import block, driver, settings
+from nlr.sweep import driver
+from nlr.sweep.clusters import settings
+from nlr.sweep.clusters.job_queue import queue_arguments, security_from
+from nlr.sweep.clusters.settings import QUEUES, ClusterSettings, cluster_settings, queue_class
 from nlr.sweep.errors import RunError
-from nlr.sweep.job_queue import queue_arguments, security_from
-from nlr.sweep.settings import QUEUES, ClusterSettings, cluster_settings, queue_class
+from nlr.sweep.execution import block
 from tests.sweep import hazards
 from tests.sweep.harness import PENDULUM, ROOT, Sweeper, assert_same_bits, axis, wait_until
 
@@ -152,7 +154,7 @@ def test_a_job_runs_one_thread_on_each_core_over_tls_whatever_the_folder_is_call
 def test_naming_a_queue_leaves_ctrl_c_alone():
     lines = [
         "from signal import SIGINT, getsignal",
-        "from nlr.sweep.settings import queue_class",
+        "from nlr.sweep.clusters.settings import queue_class",
         "before = getsignal(SIGINT)",
         "queue_class('slurm')",
         "assert getsignal(SIGINT) == before",

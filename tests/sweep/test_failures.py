@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from nlr.store.schema import Status
-from nlr.sweep import block
 from nlr.sweep.errors import RunError
-from nlr.sweep.prune import prune
+from nlr.sweep.execution import block
 from nlr.sweep.request import all_failed
+from nlr.sweep.reuse.prune import prune
 from nlr.sweep.status import study_folders, study_status
 from tests.sweep import hazards
 from tests.sweep.harness import assert_same_bits, wait_until

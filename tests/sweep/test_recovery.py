@@ -7,11 +7,11 @@ import pytest
 
 from nlr.study import study_from_mapping
 from nlr.sweep import driver
-from nlr.sweep.block import idle_solvers
-from nlr.sweep.earlier import is_current
 from nlr.sweep.errors import RunError
+from nlr.sweep.execution.block import idle_solvers
 from nlr.sweep.folder import Folder
-from nlr.sweep.prune import prune
+from nlr.sweep.reuse.earlier import is_current
+from nlr.sweep.reuse.prune import prune
 from nlr.sweep.status import study_status
 from tests.sweep.harness import SCALAR, Sweeper, assert_same_bits
 

@@ -5,11 +5,11 @@ import pytest
 from nlr import ProblemError, version
 from nlr.study import study_from_mapping
 from nlr.sweep import driver
-from nlr.sweep.earlier import Contents, is_current
 from nlr.sweep.errors import RunError
-from nlr.sweep.prune import prune
-from nlr.sweep.recipe import Recipe, point_keys
-from nlr.sweep.records import SOLVE, scan
+from nlr.sweep.reuse.earlier import Contents, is_current
+from nlr.sweep.reuse.prune import prune
+from nlr.sweep.reuse.recipe import Recipe, point_keys
+from nlr.sweep.reuse.records import SOLVE, scan
 from tests.sweep.harness import PENDULUM, SCALAR, Sweeper, assert_same_bits
 
 

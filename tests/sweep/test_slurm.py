@@ -8,7 +8,7 @@ import subprocess
 import pytest
 import yaml
 
-from nlr.sweep import job_queue
+from nlr.sweep.clusters import job_queue
 from nlr.sweep.errors import RunError
 from nlr.sweep.status import study_status
 from tests.sweep.harness import NLR, PENDULUM, Sweeper, assert_same_bits, axis, counts, read, wait_until

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from nlr import version
 from nlr.store.schema import PARTS, RADIUS_FRACTIONS
-from nlr.sweep.records import SOLVE, Layout
+from nlr.sweep.reuse.records import SOLVE, Layout
 
 if TYPE_CHECKING:
     from nlr.problem import Problem

@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
-from nlr.sweep.block import KEEP_MEMORY, ONE_THREAD
+from nlr.sweep.clusters.settings import QUEUES, ClusterSettings
 from nlr.sweep.errors import RunError
-from nlr.sweep.settings import QUEUES, ClusterSettings
+from nlr.sweep.execution.block import KEEP_MEMORY, ONE_THREAD
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from nlr.sweep.job_queue import JobQueue
+    from nlr.sweep.clusters.job_queue import JobQueue
 
 # Snakemake runs a sweep in a thread, which Ctrl-C does not reach.
 interrupted = threading.Event()
@@ -60,7 +60,7 @@ class Workers(ExitStack):
     def _connect(self) -> "Client":
         from distributed import Client
 
-        from nlr.sweep.job_queue import JobQueue, security_from
+        from nlr.sweep.clusters.job_queue import JobQueue, security_from
 
         settings = self.settings
         if settings.kind == "local":

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from nlr.store.schema import Status
 from nlr.sweep.errors import RunError
-from nlr.sweep.records import FAILED, VERDICTS, Selection, record, scan
-from nlr.sweep.time_limit import FATAL_SIGNAL, overrun_message
+from nlr.sweep.execution.time_limit import FATAL_SIGNAL, overrun_message
+from nlr.sweep.reuse.records import FAILED, VERDICTS, Selection, record, scan
 
 ONE_THREAD = {
     f"{library}_THREADS": "1"
@@ -58,7 +58,7 @@ def _solve_apart(block: Block, rows: list[int], file: Path) -> int | None:
     try:
         process = idle_solvers.pop()
     except IndexError:
-        command = [sys.executable, "-P", "-m", "nlr.sweep.solver_process"]
+        command = [sys.executable, "-P", "-m", "nlr.sweep.execution.solver_process"]
         environment = {**os.environ, **ONE_THREAD, **KEEP_MEMORY}
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
     assert process.stdin and process.stdout

@@ -15,9 +15,9 @@ from distributed.core import Status
 from distributed.security import Security
 
 from nlr.errors import ProblemError
-from nlr.sweep.block import ONE_THREAD
+from nlr.sweep.clusters.settings import ClusterSettings, queue_class
 from nlr.sweep.errors import RunError
-from nlr.sweep.settings import ClusterSettings, queue_class
+from nlr.sweep.execution.block import ONE_THREAD
 
 _RESTART_SECONDS = 5  # within which a job's nanny brings back a worker that died
 _REFUSED_SECONDS, _ASK_SECONDS = 60, 15

@@ -7,11 +7,11 @@ import numpy as np
 
 from nlr.store.atomic import read_json
 from nlr.study import study_from_mapping
-from nlr.sweep.catalogue import Catalogue, among
 from nlr.sweep.errors import writing_to
 from nlr.sweep.folder import Folder
-from nlr.sweep.recipe import Recipe, point_keys
-from nlr.sweep.records import scan
+from nlr.sweep.reuse.catalogue import Catalogue, among
+from nlr.sweep.reuse.recipe import Recipe, point_keys
+from nlr.sweep.reuse.records import scan
 
 
 def prune(path: str | PathLike[str], dry_run: bool = False) -> int:

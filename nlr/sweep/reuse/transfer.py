@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nlr.store.chunks import DamagedStore, read_slab, write_slab
 from nlr.store.slabs import Slab
-from nlr.sweep.records import ENTRY, Layout, Selection, record, scan
+from nlr.sweep.reuse.records import ENTRY, Layout, Selection, record, scan
 
 
 def fill_slab(store: Path, slab: Slab, layout: Layout, solved: Selection, failed: Selection | None) -> None:

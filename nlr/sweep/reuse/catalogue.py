@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlr.store.atomic import flush
-from nlr.sweep.records import ENTRY, Selection, record, stored_bytes
+from nlr.sweep.reuse.records import ENTRY, Selection, record, stored_bytes
 
 _ABSENT = np.array([(b"", b"", 0, -1, 0, 0)], ENTRY)
 _COPIED_AT_ONCE = 4096

@@ -1,4 +1,4 @@
-"""The process in which a worker solves its points: `python -m nlr.sweep.solver_process`.
+"""The process in which a worker solves its points: `python -m nlr.sweep.execution.solver_process`.
 
 Compiled code cannot be interrupted and may crash. Here it can be ended at no cost to the Dask worker, and has
 one BLAS thread whoever started that worker.
@@ -19,12 +19,12 @@ from typing import Any, BinaryIO
 
 from nlr.errors import ProblemError
 from nlr.store.schema import Status
-from nlr.sweep.block import Block
 from nlr.sweep.errors import RunError
-from nlr.sweep.measures import measure
-from nlr.sweep.recipe import Recipe
-from nlr.sweep.records import FAILED, REUSED, SOLVE, SOLVED, DamagedRecord, record
-from nlr.sweep.time_limit import OutOfTime, TimeLimit, overrun_message
+from nlr.sweep.execution.block import Block
+from nlr.sweep.execution.measures import measure
+from nlr.sweep.execution.time_limit import OutOfTime, TimeLimit, overrun_message
+from nlr.sweep.reuse.recipe import Recipe
+from nlr.sweep.reuse.records import FAILED, REUSED, SOLVE, SOLVED, DamagedRecord, record
 from nlr.version import ANALYSIS_VERSION, NUMERICAL_VERSION, __version__
 
 _IDLE_SECONDS, _MESSAGE_LENGTH = 30, 2000

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from nlr.errors import ProblemError
 from nlr.study import Study
-from nlr.sweep.measures import measure
-from nlr.sweep.recipe import Recipe
+from nlr.sweep.execution.measures import measure
+from nlr.sweep.reuse.recipe import Recipe
 
 _SAMPLES, _ENOUGH_SECONDS = 5, 2.0
 _METADATA_BYTES = 60_000

@@ -8,7 +8,7 @@ import numpy as np
 from nlr.series.kernel import Array
 from nlr.solution import Solution
 from nlr.store.schema import RADIUS_FRACTIONS, Status
-from nlr.sweep.recipe import Recipe
+from nlr.sweep.reuse.recipe import Recipe
 
 _FIELDS = {"": "estimate", "_low": "low", "_high": "high", "_resolved": "resolved", "_root_test": "root_test"}
 _RESIDUAL_DIRECTIONS = 8

@@ -18,11 +18,11 @@ from nlr.store.schema import FORMAT_VERSION, Status
 from nlr.store.slabs import Slab, slabs
 from nlr.study import Study
 from nlr.study.design import along
-from nlr.sweep.catalogue import among
 from nlr.sweep.folder import Folder
-from nlr.sweep.recipe import Keys, Recipe, study_digest
-from nlr.sweep.records import Layout
-from nlr.sweep.transfer import unpack_slab
+from nlr.sweep.reuse.catalogue import among
+from nlr.sweep.reuse.recipe import Keys, Recipe, study_digest
+from nlr.sweep.reuse.records import Layout
+from nlr.sweep.reuse.transfer import unpack_slab
 
 
 @dataclass(frozen=True)

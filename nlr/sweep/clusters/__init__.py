@@ -1,0 +1,1 @@
+"""Where the workers run: on this machine, behind a scheduler, or in the jobs of a queue."""
