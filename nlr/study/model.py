@@ -1,10 +1,8 @@
 """The keys of a study file. Validation, the resolved study and the JSON Schema all come from this model."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -13,42 +11,21 @@ from pydantic import (
     model_validator,
 )
 
-from nlr.errors import ProblemError, suggestion
+from nlr.errors import ProblemError
 from nlr.study import fields, limits
-from nlr.study.fields import Directions, Expression, Finite, Matrix, Positive, Text, Texts
+from nlr.study.fields import Directions, Finite, Positive, Text, Texts
+from nlr.study.problem_keys import ProblemKeys
 from nlr.study.scalars import described, number
+from nlr.study.section import Section
 
 DEFAULT_DIRECTIONS = 64
 
 _SPELLINGS = {"lin": "linear", "logarithmic": "log", "lhs": "latin_hypercube", "latin": "latin_hypercube"}
-_MEANT = {"start": "from", "min": "from", "stop": "to", "max": "to", "num": "points", "count": "points"}
-_MEANT |= {"n": "points", "x0": "initial_states", "cases": "table", "limits": "saturation", "name": "title"}
 
 
 def _word(value: Any) -> Any:
     word = value.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(value, str) else None
     return value if word is None else _SPELLINGS.get(word, word)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_keys(cls, given: Any) -> Any:
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        if not isinstance(given, dict):
-            raise ProblemError(f"expected keys such as {', '.join(known[:4])}, but found {described(given)}.")
-        for key in given:
-            if key not in known:
-                hint = suggestion(_MEANT[key] if _MEANT.get(key) in known else str(key), known)
-                hint = hint or f" Choose from: {', '.join(known)}."
-                raise ProblemError(f"unknown key.{hint}", (str(key),))
-        return {
-            key: value
-            for key, value in given.items()
-            if not (value is None or (isinstance(value, str) and value in ("null", "Null", "NULL")))
-        }
 
 
 class Interval(Section):
@@ -135,49 +112,6 @@ class Attraction(Section):
     """A count, or a list of vectors; each is searched both ways. The default is the study's `directions`."""
 
 
-class Elementwise(Section):
-    """Expressions in `x`, added for each state in turn."""
-
-    dynamics: Expression = None
-    cost: Expression = None
-
-
-class ProblemKeys(Section):
-    """The arguments of `nlr.Problem`."""
-
-    states: fields.Names | None = None
-    """The names of the states. With `A` they default to x1, x2, ..."""
-    inputs: fields.Names | None = None
-    """The names of the inputs. With `B` they default to u1, u2, ..."""
-    parameters: dict[str, fields.Number] = {}
-    """Names and default values. Any may be swept."""
-    definitions: dict[str, Expression] = {}
-    """Named sub-expressions, in any order."""
-    dynamics: fields.Dynamics = None
-    """The rate of each state: by name, or as a list in the order of `states`."""
-    mass_matrix: Matrix = None
-    """M in M(x) x' = dynamics."""
-    A: Matrix = None
-    """Adds A x to the dynamics."""
-    B: Matrix = None
-    """Adds B u to the dynamics."""
-    cost: Expression = None
-    """The whole integrand: there is no hidden factor of 1/2."""
-    Q: Matrix = None
-    """Adds x'Qx to the cost."""
-    R: Matrix = None
-    """Adds u'Ru to the cost."""
-    N: Matrix = None
-    """Adds 2 x'Nu to the cost."""
-    elementwise: Elementwise | None = None
-    saturation: dict[str, fields.Limit] = {}
-    """For an input: a limit, [low, high], or {limit, phi}."""
-    equilibrium: dict[str, Expression] = {}
-    """Values of states and inputs; 0 where absent."""
-    equilibrium_guess: dict[str, Expression] = {}
-    """States and inputs whose equilibrium values are found at each point, from these guesses."""
-
-
 class StudyFile(ProblemKeys):
     """An optimal control problem, and the points and orders at which nlr solves it."""
 
@@ -228,20 +162,6 @@ def _refusal(error: dict[str, Any]) -> ProblemError:
     if error["type"] == "dict_type":
         return ProblemError(f"expected entries of the form `name: value`, but found {found}.", key)
     return ProblemError(f"{error['msg']}.", key)
-
-
-def as_data(value: Any) -> Any:
-    """A section as strict JSON data that validates to the same section. What is absent is left out."""
-    if isinstance(value, Section):
-        entries = {
-            field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()
-        }
-        return {key: as_data(entry) for key, entry in entries.items() if entry not in (None, {}, [])}
-    if isinstance(value, dict):
-        return {key: as_data(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [as_data(entry) for entry in value]
-    return str(value) if isinstance(value, float) and math.isinf(value) else value
 
 
 def json_schema() -> dict[str, Any]:

@@ -7,7 +7,9 @@ import numpy as np
 
 from nlr.errors import ProblemError, located
 from nlr.study.design import Design, Values
-from nlr.study.model import ProblemKeys, StudyFile, as_data
+from nlr.study.model import StudyFile
+from nlr.study.problem_keys import ProblemKeys
+from nlr.study.section import as_data
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,9 @@ from nlr.expressions.functions import NAMES
 from nlr.expressions.graph import Graph, Kind
 from nlr.expressions.parser import Parser, names_in
 from nlr.expressions.tokens import plain_name
-from nlr.study.model import ProblemKeys, StudyFile, as_data
+from nlr.study.model import StudyFile
+from nlr.study.problem_keys import ProblemKeys
+from nlr.study.section import as_data
 
 
 def check_syntax(file: StudyFile) -> None:

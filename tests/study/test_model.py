@@ -8,7 +8,7 @@ import yaml
 from nlr import Problem
 from nlr.shipped import shipped
 from nlr.study import json_schema, load_study
-from nlr.study.model import ProblemKeys
+from nlr.study.problem_keys import ProblemKeys
 from tests.study.samples import CLEAN, changed
 
 STUDIES = sorted((shipped("config") / "studies").glob("*.yaml"))
