@@ -1,0 +1,1 @@
+"""Feedback laws: one description of each, and its evaluation."""

@@ -1,0 +1,95 @@
+"""The box of states over which a controller must work."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nlr.errors import ProblemError, located
+from nlr.model.arguments import as_list, as_mapping
+from nlr.model.formula import evaluate
+from nlr.series.kernel import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Its ends are states as they are, not deviations."""
+
+    low: Array
+    high: Array
+    equilibrium: Array
+
+    @property
+    def scale(self) -> Array:
+        """For each state, the distance from the equilibrium to the farther end."""
+        return np.maximum(self.high - self.equilibrium, self.equilibrium - self.low)
+
+    def holds(self, x: Array) -> Array:
+        return ((x >= self.low) & (x <= self.high)).all(axis=-1)
+
+    def reach(self, rays: Array) -> Array:
+        """How many times each vector (..., n) fits between the equilibrium and the boundary."""
+        room = np.where(rays > 0, self.high, self.low) - self.equilibrium
+        return np.divide(room, rays, out=np.full(rays.shape, np.inf), where=rays != 0).min(axis=-1)
+
+    def sample(self, count: int, seed: int = 0) -> Array:
+        """Evenly scattered states. A longer sample begins with a shorter one.
+
+        A law fails first at the edge, so of every four, one is a corner, one lies on a face and two lie inside.
+        """
+        from scipy.stats.qmc import Sobol  # slow to import
+
+        n = len(self.low)
+        shares = Sobol(n, rng=seed).random_base2((count - 1).bit_length())[:count]
+        corners = Sobol(n, rng=seed + 1).random_base2((count - 1).bit_length()).round()
+        # The first 2^n Sobol points need not fall in 2^n different orthants, so drop the repeats.
+        corners = corners[np.sort(np.unique(corners, axis=0, return_index=True)[1])]
+        for i, row in enumerate(shares):
+            if i % 4 == 0 and i // 4 < len(corners):
+                row[:] = corners[i // 4]
+            elif i % 2 == 0 and n > 1:
+                farthest = np.argmax(np.abs(row - 0.5))
+                row[farthest] = row[farthest].round()
+        return np.clip(self.low * (1 - shares) + self.high * shares, self.low, self.high)
+
+
+def read_region(
+    given: Any, states: Sequence[str], equilibrium: Array, constants: Mapping[str, float]
+) -> Region:
+    """For each state, a half-width about its equilibrium or `[low, high]`; either may be an expression."""
+    if isinstance(given, Region):
+        return given
+    with located("region"):
+        entries = as_mapping(given, states, "state")
+        if missing := [name for name in states if name not in entries]:
+            raise ProblemError(
+                f"it leaves out {', '.join(missing[:12])}. Give every state a half-width, or [low, high]."
+            )
+        ends = []
+        for name, rest in zip(states, equilibrium.tolist(), strict=True):
+            with located(name):
+                ends.append(_ends([evaluate(end, constants) for end in as_list(entries[name])], rest))
+    low, high = np.array(ends).T.copy()
+    return Region(low, high, equilibrium.copy())
+
+
+def _ends(values: list[float], rest: float) -> tuple[float, float]:
+    if len(values) not in (1, 2):
+        raise ProblemError(f"expected a half-width or [low, high], but found {len(values)} values.")
+    if not all(map(math.isfinite, values)):
+        raise ProblemError("it must be finite. Give the farthest value that the controller must handle.")
+    if len(values) == 1:
+        if not rest - values[0] < rest < rest + values[0]:
+            raise ProblemError(f"the half-width is {values[0]:g}, but must be positive.")
+        return rest - values[0], rest + values[0]
+    low, high = values
+    if not low < high:
+        raise ProblemError(f"[{low:g}, {high:g}] is empty. Give the low end first, and a greater high end.")
+    if not low <= rest <= high:
+        raise ProblemError(
+            f"[{low:g}, {high:g}] leaves out the equilibrium, {rest:g}. "
+            "[low, high] are values of the state itself; one number is a half-width about the equilibrium."
+        )
+    return low, high
