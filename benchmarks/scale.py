@@ -25,7 +25,6 @@ from nlr.study import study_from_mapping
 from nlr.sweep.clusters.settings import ClusterSettings
 from nlr.sweep.driver import Progress, block_sizes, sweep
 from nlr.sweep.execution.block import ONE_THREAD
-from nlr.sweep.execution.measures import measure
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.recipe import Recipe
 
@@ -49,8 +48,7 @@ def loop(mapping: dict[str, Any], work: str, indices: range) -> float:
     def one(parameters: dict[str, float]) -> None:
         solution = study.problem.solve(recipe.order, parameters)
         if work == "stored":
-            solution.to_arrays()
-            measure(recipe, solution, recipe.tags)
+            recipe.measure(solution, recipe.tags, {})
 
     one(points[0])
     start = time.perf_counter()

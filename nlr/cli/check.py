@@ -46,11 +46,7 @@ def _facts(study: Study, cores: int) -> dict[str, str]:
     problem, design, each = study.problem, study.design, seconds_per_point(study)
     axes = " x ".join(f"{length:,} {dim}" for dim, length in zip(design.dims, design.shape, strict=True))
     total = _START_SECONDS + each * -(-design.size // cores)
-    work = [f"radii along {counted(len(study.directions), 'direction')}"]
-    if study.simulate:
-        work.append(f"simulations from {counted(len(study.simulate.initial_states), 'state')}")
-    if study.attraction:
-        work.append(f"attraction along {counted(len(study.attraction.directions), 'direction')}")
+    work = filter(None, (analysis.cost() for analysis in study.analyses.values()))
     return {
         "problem": f"{counted(len(problem.states), 'state')}, {counted(len(problem.inputs), 'input')}",
         "sweep": counted(design.size, "point") + f" ({axes})" * bool(axes),

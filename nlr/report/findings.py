@@ -11,7 +11,7 @@ from nlr.report.influence import Influence, entangled, is_by_slope
 from nlr.report.reading import Array
 from nlr.report.results import Results, Runs
 from nlr.report.wording import capitalised, listed, number, order_name, percent, vector
-from nlr.store.schema import Status
+from nlr.status import Status
 
 _STARTS_IN_WORDS = 3
 
@@ -87,7 +87,7 @@ def _trust(results: Results) -> Finding:
 
 
 def _tightest(results: Results) -> list[str]:
-    directions = results.study.directions
+    directions = results.study.analyses["radii"].directions
     along = results.solution(results.reference).radius(directions)
     known = along.resolved & np.isfinite(along.estimate)
     if len(directions) == 1 or not known.any():
@@ -106,16 +106,15 @@ def _tightest(results: Results) -> list[str]:
 
 
 def start_name(results: Results, start: int) -> str:
-    assert results.study.simulate
-    state = results.study.simulate.initial_states[start]
+    state = results.study.analyses["simulation"].initial_states[start]
     return vector(state, 4 if np.abs(state).max() < 100 else 8) if len(state) <= 4 else f"start {start}"
 
 
 def _starts_outside(results: Results) -> list[str]:
-    if not results.study.simulate:
+    if not results.study.analyses.get("simulation"):
         return []
     solution = results.solution(results.reference)
-    deviations = results.study.simulate.initial_states - solution.equilibrium
+    deviations = results.study.analyses["simulation"].initial_states - solution.equilibrium
     if not len(moved := np.flatnonzero(deviations.any(axis=1))):
         return []
     along, distances = solution.radius(deviations[moved]), np.linalg.norm(deviations[moved], axis=1)
@@ -339,7 +338,7 @@ def _stabilised_over(results: Results, runs: Runs) -> list[str]:
 
 
 def _attraction(results: Results) -> Finding | None:
-    if not (settings := results.study.attraction):
+    if not (settings := results.study.analyses.get("attraction")):
         return None
     radii = results.at("attraction_radius", results.reference).reshape(len(results.orders), -1)
     bounded = results.at("attraction_bounded", results.reference).reshape(radii.shape)

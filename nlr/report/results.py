@@ -12,8 +12,9 @@ from nlr.report import orders, wording
 from nlr.report.reading import Array, chunks_of
 from nlr.report.scales import Scale
 from nlr.solution import Solution
+from nlr.status import Status
 from nlr.store import open_store, solution_at, stored_study
-from nlr.store.schema import RADIUS_FRACTIONS, Status
+from nlr.study.analyses.summary import RADIUS_FRACTIONS
 
 _RADII = ("r_star", "r_star_low", "r_star_high", "r_star_resolved", "r_star_root_test")
 _TELLING = 0.01  # of the root test: a lower bound under this is true, but no guide to the radius
@@ -88,9 +89,9 @@ class Results:
 
     @cached_property
     def runs(self) -> Runs | None:
-        if not self.study.simulate:
+        if not self.study.analyses.get("simulation"):
             return None
-        shape = (len(self.orders), len(self.study.simulate.initial_states), max(Outcome) + 1)
+        shape = (len(self.orders), len(self.study.analyses["simulation"].initial_states), max(Outcome) + 1)
         runs = Runs(np.zeros(shape, int), np.empty(self.design.size, np.int16), np.empty(self.design.size))
         for points, rows in chunks_of(
             self.dataset, ("closed_loop_cost", "stabilised", "closed_loop_outcome")

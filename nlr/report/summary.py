@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from nlr.report.reading import Array, chunks_of
+from nlr.status import Status
 from nlr.store import open_store, stored_study
-from nlr.store.schema import Status
 
 _BY_ORDER = (
     "r_star",
@@ -29,7 +29,10 @@ _CELLS_AT_ONCE = 100_000
 def write_summary(store: str | PathLike[str], csv_path: str | PathLike[str]) -> None:
     dataset = open_store(store)
     study = stored_study(dataset)
-    design, starts = study.design, range(dataset.sizes.get("initial_state", 0) if study.simulate else 0)
+    design, starts = (
+        study.design,
+        range(dataset.sizes.get("initial_state", 0) if study.analyses.get("simulation") else 0),
+    )
     coordinates = {name: (design.dim_of(name), dataset.variables[name].values) for name in design.parameters}
     if design.labels:
         coordinates = {

@@ -13,7 +13,7 @@ from nlr.series.monomials import monomials, term_count
 from nlr.solver.expansion import Expansion
 from nlr.solver.recursion import Coefficients
 
-# Their dimensions. nlr/store/schema.py says what each holds.
+# Their dimensions. nlr/study/analyses/solve.py says what each holds.
 ARRAYS = {
     "P": ("state", "term"),
     "state_shift": ("state",),

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from enum import IntEnum
 from importlib import metadata
 from pathlib import Path
@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import zarr
 
-from nlr.analysis.simulation import Outcome
 from nlr.errors import ProblemError
 from nlr.series.monomials import term_exponents
 from nlr.store.chunks import create_array
-from nlr.store.schema import COORDINATES, FORMAT_VERSION, PARTS, RADIUS_FRACTIONS, Status
+from nlr.store.schema import FORMAT_VERSION
 from nlr.study import Study
+from nlr.study.analyses.declaration import Coordinates
+from nlr.study.names import stored_name
 from nlr.version import __version__
 
 _DEPENDENCIES = ("numpy", "scipy", "numba", "dask", "distributed", "zarr", "xarray", "snakemake")
@@ -43,9 +44,9 @@ def create_store(
     }
     group = zarr.create_group(path, zarr_format=3, attributes=attributes)
     for part, leading in chunks.items():
-        for name, variable in PARTS[part].items():
-            own = {dim: sizes[dim] for dim in variable.dims}
-            notes = {"long_name": variable.description, **_FLAGS.get(name, {})}
+        for name, variable in study.analyses[part].variables.items():
+            name, own = _named(study, name), {_named(study, dim): sizes[dim] for dim in variable.dims}
+            notes = {"long_name": variable.description, **(_flags(variable.codes) if variable.codes else {})}
             create_array(
                 group, name, swept | own, (*leading, *own.values()), variable.dtype, variable.fill, notes
             )
@@ -62,8 +63,13 @@ def create_store(
         create_array(group, name, shape, values.shape, dtype, fill, {})[...] = values
 
 
-def array_names(study: Study, parts: Iterable[str]) -> list[str]:
-    return [*_coordinates(study), *(name for part in parts for name in PARTS[part])]
+def array_names(study: Study) -> list[str]:
+    variables = [_named(study, name) for analysis in study.analyses.values() for name in analysis.variables]
+    return [*_coordinates(study), *variables]
+
+
+def _named(study: Study, name: str) -> str:
+    return stored_name(name, study.design.parameters)
 
 
 def _flags(codes: type[IntEnum]) -> dict[str, Any]:
@@ -71,29 +77,22 @@ def _flags(codes: type[IntEnum]) -> dict[str, Any]:
     return {"flag_values": list(meanings), "flag_meanings": " ".join(meanings.values())}
 
 
-_FLAGS = {"status": _flags(Status), "closed_loop_outcome": _flags(Outcome)}
-
-
-def _coordinates(study: Study) -> dict[str, tuple[tuple[str, ...], Any]]:
+def _coordinates(study: Study) -> Coordinates:
     problem, order = study.problem, study.orders[-1]
     exponents = np.asarray(term_exponents(len(problem.states), order), np.int32)
-    values: dict[str, Any] = {
-        "state": np.array(problem.states, object),
-        "input": np.array(problem.inputs, object),
-        "order": np.array(study.orders),
-        "degree": exponents.sum(axis=1),
-        "exponent": exponents,
-        "series_degree": np.arange(1, order + 1),
-        "direction": np.arange(len(study.directions)),
-        "unit_vector": study.directions,
-        "radius_fraction": np.array(RADIUS_FRACTIONS),
+    own: Coordinates = {
+        "state": (("state",), np.array(problem.states, object)),
+        "input": (("input",), np.array(problem.inputs, object)),
+        "order": (("order",), np.array(study.orders)),
+        "degree": (("term",), exponents.sum(axis=1)),
+        "exponent": (("term", "state"), exponents),
+        "series_degree": (("series_degree",), np.arange(1, order + 1)),
     }
-    if study.simulate:
-        values["initial_state"] = np.arange(len(study.simulate.initial_states))
-        values["initial_state_vector"] = study.simulate.initial_states
-    if study.attraction:
-        values |= {"attraction_vector": study.attraction.directions, "direction_sign": np.array([1, -1])}
+    for analysis in study.analyses.values():
+        own |= analysis.coordinates()
     if study.design.labels:
-        values["case_label"] = np.array(study.design.labels, object)
-    swept = {name: ((dim,), column) for name, (dim, column) in study.design.coordinates.items()}
-    return swept | {name: (COORDINATES[name], array) for name, array in values.items()}
+        own["case_label"] = ("case",), np.array(study.design.labels, object)
+    return {name: ((dim,), column) for name, (dim, column) in study.design.coordinates.items()} | {
+        _named(study, name): (tuple(_named(study, dim) for dim in dims), values)
+        for name, (dims, values) in own.items()
+    }

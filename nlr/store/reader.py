@@ -11,14 +11,16 @@ import xarray as xr
 from zarr.storage import LocalStore
 
 from nlr.errors import ProblemError, suggestion
+from nlr.status import Status
 from nlr.store.atomic import read_json
 from nlr.store.chunks import DamagedStore, ends_in_checksum, identity
-from nlr.store.schema import FORMAT_VERSION, PARTS, Status
+from nlr.store.schema import FORMAT_VERSION
+from nlr.study import Study, study_from_mapping
+from nlr.study.analyses.solve import Solve
 
 if TYPE_CHECKING:
     from nlr.problem import Problem
     from nlr.solution import Solution
-    from nlr.study import Study
 
 Source = str | PathLike[str] | xr.Dataset
 _CLOSE = 1e-5  # a value printed with six digits still finds its point
@@ -61,10 +63,8 @@ def open_store(path: Source) -> xr.Dataset:
     return xr.open_zarr(_PinnedStore(store.resolve()), consolidated=False, chunks=None, zarr_format=3)
 
 
-def stored_study(store: Source) -> "Study":
+def stored_study(store: Source) -> Study:
     """The study that made a store, ready to run again."""
-    from nlr.study import study_from_mapping
-
     attributes = open_store(store).attrs
     return study_from_mapping(json.loads(attributes["study"]), attributes["study_name"])
 
@@ -92,10 +92,10 @@ def solution_at(
         raise ProblemError(
             f"the point {_spelled(parameters)} was not solved ({status.words}): {point['message'].item()}"
         )
-    return problem.restore({name: point[name].values for name in PARTS["solve"]}, parameters, order)
+    return problem.restore({name: point[name].values for name in Solve.variables}, parameters, order)
 
 
-def _locate(dataset: xr.Dataset, study: "Study", wanted: dict[str, Any]) -> dict[str, int]:
+def _locate(dataset: xr.Dataset, study: Study, wanted: dict[str, Any]) -> dict[str, int]:
     swept, defaults = study.design.parameters, study.problem.parameters
     places = {str(dim): np.arange(dataset.sizes[dim]) for dim in dataset["status"].dims}
     for name, value in wanted.items():

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import PlainValidator, WithJsonSchema
 
 from nlr.errors import ProblemError, located
@@ -111,6 +113,17 @@ def _vectors(value: Any) -> list[Any]:
     value = value.tolist() if hasattr(value, "tolist") else value
     is_nested = isinstance(value, list | tuple) and any(isinstance(row, list | tuple) for row in value)
     return each(lambda row: each(finite, row), value) if is_nested else each(finite, value)
+
+
+def rows(vectors: list[Any], n: int) -> NDArray[Any]:
+    """`Vectors` as (count, n)."""
+    if not isinstance(vectors[0], list):
+        vectors = [[entry] for entry in vectors] if n == 1 else [vectors]
+    for i, row in enumerate(vectors):
+        if len(row) != n:
+            message = f"this vector has {len(row)} entries, but there are {n} states. Give one for each."
+            raise ProblemError(message, (i,))
+    return np.array(vectors, dtype=float)
 
 
 def _directions(value: Any) -> int | list[Any]:

@@ -10,9 +10,9 @@ from nlr.expressions.tokens import plain_name
 from nlr.study.design import Design
 from nlr.study.document import read_document
 from nlr.study.model import StudyFile, validated
+from nlr.study.names import is_reserved
 from nlr.study.probing import described_point, first_mistake
 from nlr.study.refusal import FileError
-from nlr.study.reserved import is_reserved
 from nlr.study.study import Study
 from nlr.study.syntax import check_syntax
 from nlr.study.table import Cases, read_table

@@ -8,17 +8,17 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationError,
+    create_model,
     model_validator,
 )
 
 from nlr.errors import ProblemError
 from nlr.study import fields, limits
-from nlr.study.fields import Directions, Finite, Positive, Text, Texts
+from nlr.study.analyses import ANALYSES
+from nlr.study.fields import Finite, Text, Texts
 from nlr.study.problem_keys import ProblemKeys
 from nlr.study.scalars import described, number
 from nlr.study.section import Section
-
-DEFAULT_DIRECTIONS = 64
 
 _SPELLINGS = {"lin": "linear", "logarithmic": "log", "lhs": "latin_hypercube", "latin": "latin_hypercube"}
 
@@ -92,27 +92,15 @@ def _table(value: Any) -> Any:
     return value if isinstance(value, dict) else {"file": value}
 
 
-class Simulate(Section):
-    """Closed-loop runs of every order at every point."""
-
-    initial_states: fields.Vectors
-    """States as they are, not deviations from the equilibrium."""
-    horizon: Positive
-    """How long each run lasts, in the model's unit of time."""
-
-
-class Attraction(Section):
-    """The region of attraction of every order at every point, found by simulation."""
-
-    max_radius: Positive
-    """How far from the equilibrium to search."""
-    horizon: Positive | None = None
-    """How long each run may last. The default is that of `simulate`."""
-    directions: Directions | None = None
-    """A count, or a list of vectors; each is searched both ways. The default is the study's `directions`."""
+_KEYS: dict[str, Any] = {
+    name: (key.kind, Field(key.default, description=key.description))
+    for analysis in ANALYSES
+    for name, key in analysis.keys.items()
+}
+AnalysisKeys: Any = create_model("AnalysisKeys", __base__=Section, **_KEYS)
 
 
-class StudyFile(ProblemKeys):
+class StudyFile(AnalysisKeys, ProblemKeys):
     """An optimal control problem, and the points and orders at which nlr solves it."""
 
     model_config = ConfigDict(title="nlr study")
@@ -131,10 +119,6 @@ class StudyFile(ProblemKeys):
     """A name for each case of `together`."""
     table: Annotated[Table, BeforeValidator(_table, json_schema_input_type=Table | str)] | None = None
     sample: Sample | None = None
-    directions: Directions = DEFAULT_DIRECTIONS
-    """Where to estimate the radius: a count of evenly spread directions, or a list of vectors."""
-    simulate: Simulate | None = None
-    attraction: Attraction | None = None
     coordinates: Annotated[Literal["auto", "original", "conditioned"], BeforeValidator(_word)] = "auto"
     """The coordinates in which to solve. Results are always in yours."""
     time_limit: fields.Seconds = None

@@ -16,10 +16,10 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import NDArray
 
+from nlr.status import Status
 from nlr.store.atomic import replace_folder, write_json
 from nlr.store.chunks import identity, seal
 from nlr.store.create import array_names, create_store
-from nlr.store.schema import Status
 from nlr.store.slabs import chunk_shape
 from nlr.study import Study
 from nlr.sweep.clusters.settings import ClusterSettings
@@ -163,8 +163,8 @@ class _Sweep:
                     self.catalogue.add(file, entries)
 
     def _unpack(self, store: Path, contents: Contents, name: str, only: Any = None) -> Iterator[Any]:
-        little = contents.point_bytes * prod(contents.dims.values()) < _LITTLE_BYTES
-        tasks = contents.unpacking(store, self.recipe.tags, self.scratch / name, only)
+        little = self.point_bytes * prod(contents.dims.values()) < _LITTLE_BYTES
+        tasks = contents.unpacking(store, self.recipe, self.scratch / name, only)
         if first := next(tasks, None):  # a cluster is not started for nothing
             yield from self.workers.run(chain([first], tasks), "unpack", little)
 
@@ -235,7 +235,7 @@ class _Sweep:
             sizes=self.layouts["solve"].sizes,
             tags={part: tag.hex() for part, tag in self.recipe.tags.items()},
             chunks={part: chunk_shape(design.shape, it.point_bytes) for part, it in self.layouts.items()},
-            arrays=array_names(self.study, self.layouts),
+            arrays=array_names(self.study),
         )
         create_store(new, self.study, contents.sizes, contents.chunks, asdict(contents))
 
@@ -247,7 +247,15 @@ class _Sweep:
                     raise DamagedRecord(f"a block lacks a record of the part '{part}'")
                 for slab in contents.slabs(part):
                     failed = select(failures[slab.points]) if part == "summary" else None
-                    yield partial(fill_slab, new, slab, layout, select(rows[slab.points]), failed)
+                    yield partial(
+                        fill_slab,
+                        new,
+                        slab,
+                        layout,
+                        contents.names(layout),
+                        select(rows[slab.points]),
+                        failed,
+                    )
 
         for _ in self.workers.run(tasks(), "store", self.point_bytes * design.size < _LITTLE_BYTES):
             pass

@@ -3,11 +3,10 @@
 import numpy as np
 import zarr
 
+from nlr.status import Status
 from nlr.store.create import create_store
-from nlr.store.schema import PARTS, Status
 from nlr.store.slabs import chunk_shape
 from nlr.study import study_from_mapping
-from nlr.sweep.execution.measures import measure
 from nlr.sweep.reuse.recipe import Recipe
 from tests import problems
 
@@ -81,7 +80,7 @@ def write_store(path, mapping):
     """Real solves in a real store, without the cluster that the workflow would start."""
     study, recipe, group = _empty_store(path, mapping)
     rows = [_solved(study, recipe, index) for index in range(study.design.size)]
-    for name in [name for part in recipe.tags for name in PARTS[part]]:
+    for name in [name for part in recipe.tags for name in recipe.analyses[part].variables]:
         array = group[name].with_config({"write_empty_chunks": True})
         values = np.full(array.shape, array.fill_value, object if name == "message" else array.dtype)
         for index, row in enumerate(rows):
@@ -119,4 +118,4 @@ def _solved(study, recipe, index):
         solution = study.problem.solve(recipe.order, study.design.point(index))
     except ValueError as error:
         return {"status": Status.NO_SOLUTION, "message": str(error)}
-    return solution.to_arrays() | measure(recipe, solution, recipe.tags)
+    return recipe.measure(solution, recipe.tags, {})

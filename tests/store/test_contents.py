@@ -9,9 +9,8 @@ import nlr
 from nlr.analysis.simulation import Outcome
 from nlr.solver.arrays import ARRAYS
 from nlr.store import slabs
-from nlr.store.schema import COORDINATES, NAMES, PARTS, VARIABLES
 from nlr.study import study_from_mapping
-from nlr.study.reserved import RESERVED
+from nlr.study.analyses.solve import Solve
 from nlr.sweep.execution.estimate import disk_bytes, seconds_per_point
 from tests.sweep.harness import PENDULUM, SCALAR, assert_same_bits, axis
 
@@ -53,8 +52,9 @@ def test_every_variable_is_what_the_solution_gives(sweeper):
     attraction = {"directions": [[1, 0]], "max_radius": 0.2}
     sweeper(PENDULUM, sweep={"q": [3], "limit": [2]}, attraction=attraction)
     store = sweeper.read()
-    assert set(store.data_vars) == set(VARIABLES)
-    assert set(store.coords) == {"q", "limit", *COORDINATES} - {"case_label"}
+    analyses = study_from_mapping(PENDULUM | {"attraction": attraction}).analyses.values()
+    assert set(store.data_vars) == {name for analysis in analyses for name in analysis.variables}
+    assert set(store.coords) >= {name for analysis in analyses for name in analysis.coordinates()}
     point = store.isel(q=0, limit=0)
     solution = study_from_mapping(PENDULUM).problem.solve(13, {"q": 3, "limit": 2})
     equal = np.testing.assert_array_equal
@@ -135,6 +135,5 @@ def test_the_estimates_are_of_the_right_size(sweeper):
     assert 0 < seconds_per_point(study) < np.inf
 
 
-def test_the_schema_agrees_with_the_solver_and_with_the_reserved_names():
-    assert {name: variable.dims for name, variable in PARTS["solve"].items()} == ARRAYS
-    assert NAMES <= RESERVED
+def test_the_schema_agrees_with_the_solver():
+    assert {name: variable.dims for name, variable in Solve.variables.items()} == ARRAYS

@@ -1,7 +1,6 @@
 """Ordinary files give the same study as clean ones."""
 
 import json
-import pickle
 
 import pytest
 
@@ -108,14 +107,22 @@ def test_a_sum_of_5000_terms(tmp_path):
 def test_settings(tmp_path):
     extra = "directions: [[3, 4]]\nsimulate: {initial_states: [pi/6, 0], horizon: 5}\n"
     study = loaded(tmp_path, f"{CLEAN}{extra}attraction: {{max_radius: 2}}\ntime_limit: 2 min")
-    assert study.directions.tolist() == study.attraction.directions.tolist() == [[0.6, 0.8]]
-    assert study.simulate.initial_states.tolist() == [[pytest.approx(0.5235987756), 0]]
-    assert (study.attraction.horizon, study.attraction.max_radius, study.time_limit) == (5, 2, 120)
+    assert (
+        study.analyses["radii"].directions.tolist()
+        == study.analyses["attraction"].directions.tolist()
+        == [[0.6, 0.8]]
+    )
+    assert study.analyses["simulation"].initial_states.tolist() == [[pytest.approx(0.5235987756), 0]]
+    assert (
+        study.analyses["attraction"].horizon,
+        study.analyses["attraction"].max_radius,
+        study.time_limit,
+    ) == (5, 2, 120)
 
 
 def test_a_flat_list_is_many_starts_for_one_state(tmp_path):
     text = "states: x\ninputs: u\ndynamics: u\ncost: x^2+u^2\norders: 1\nsimulate: {initial_states: [1, 2], horizon: 1}"
-    assert loaded(tmp_path, text).simulate.initial_states.tolist() == [[1], [2]]
+    assert loaded(tmp_path, text).analyses["simulation"].initial_states.tolist() == [[1], [2]]
 
 
 def test_resolved_is_strict_json_that_rebuilds_the_study_without_its_table(tmp_path):
@@ -123,7 +130,7 @@ def test_resolved_is_strict_json_that_rebuilds_the_study_without_its_table(tmp_p
     study = loaded(tmp_path, f"{CLEAN}table: cases.csv")
     (tmp_path / "cases.csv").unlink()
     rebuilt = study_from_mapping(json.loads(json.dumps(study.resolved, allow_nan=False)), check=True)
-    for other in (rebuilt, pickle.loads(pickle.dumps(study))):
+    for other in (rebuilt, study_from_mapping(study.resolved, study.name)):
         assert other.resolved == study.resolved
         assert other.problem.fingerprint == study.problem.fingerprint
         assert other.design.points(0, 12) == study.design.points(0, 12)

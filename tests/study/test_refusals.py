@@ -7,9 +7,7 @@ import sys
 import pytest
 
 from nlr import ProblemError
-from nlr.store.schema import NAMES
 from nlr.study import load_studies, load_study
-from nlr.study.reserved import RESERVED
 from tests.study.samples import CLEAN, UNSWEPT, changed, loaded, refusal
 
 RANGE = "{from: 1, to: 2, points: 10000}"
@@ -195,7 +193,3 @@ def test_files_that_are_no_study(tmp_path):
     }.items():
         with pytest.raises(ProblemError, match=expected):
             load_study(tmp_path / name)
-
-
-def test_every_name_of_the_store_is_reserved():
-    assert NAMES <= RESERVED

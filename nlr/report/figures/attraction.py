@@ -16,7 +16,7 @@ _LOWER_BOUND: dict[str, Any] = {"marker": "o", "linestyle": "none", "markerfacec
 
 
 def attraction(results: Results) -> Plot | None:
-    if not (settings := results.study.attraction):
+    if not (settings := results.study.analyses.get("attraction")):
         return None
     radii, bounded = (
         np.moveaxis(results.at(name, results.reference), -1, 1).reshape(len(results.orders), -1)

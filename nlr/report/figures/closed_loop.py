@@ -26,8 +26,7 @@ class Curve(NamedTuple):
 
 def shown_starts(results: Results) -> tuple[list[int], str]:
     """Those that fit side by side, and a sentence if there are more."""
-    assert results.study.simulate
-    count = len(results.study.simulate.initial_states)
+    count = len(results.study.analyses["simulation"].initial_states)
     starts = thinned(count, _MOST_STARTS).tolist()
     return starts, f" {len(starts)} of the {count:,} starts are shown." * (len(starts) < count)
 
@@ -60,7 +59,11 @@ def closed_loop_by_parameter(results: Results, names: list[str]) -> Plot | None:
 
 
 def _responses(results: Results, curves: list[Curve], state_count: int, inputs: int, caption: str) -> Plot:
-    settings, problem, (starts, cut) = results.study.simulate, results.study.problem, shown_starts(results)
+    settings, problem, (starts, cut) = (
+        results.study.analyses["simulation"],
+        results.study.problem,
+        shown_starts(results),
+    )
     assert settings
     reference = results.solution(results.reference)
     away = np.abs(settings.initial_states[starts] - reference.equilibrium).max(axis=0)
@@ -117,7 +120,7 @@ def _simulate(
     results: Results, curves: list[Curve], settles: Array, start: int, states: list[int]
 ) -> tuple[list[Simulation], float]:
     """The runs, and when those that settle have all but done so. The others, which are slow, stop there."""
-    settings, runs, ends = results.study.simulate, {}, []
+    settings, runs, ends = results.study.analyses["simulation"], {}, []
     assert settings
     x0 = settings.initial_states[start]
     for i in np.flatnonzero(settles):

@@ -14,7 +14,7 @@ from nlr.report.results import Results
 from nlr.report.scales import thinned
 from nlr.report.wording import number, percent
 from nlr.solution import Solution
-from nlr.store.schema import RADIUS_FRACTIONS
+from nlr.study.analyses.summary import RADIUS_FRACTIONS
 
 
 def convergence(results: Results) -> Plot | str:

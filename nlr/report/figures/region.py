@@ -51,7 +51,11 @@ def region(results: Results) -> Plot | str:
     is_telling = results.is_telling[results.reference]
     if solution.order == 1 or not (is_telling or (n > 1 and 0 < r_star.root_test < np.inf)):
         return f"The terms up to order {solution.order} show nothing of the region. Add a higher order to `orders`."
-    starts = results.study.simulate.initial_states if results.study.simulate else np.empty((0, n))
+    starts = (
+        results.study.analyses["simulation"].initial_states
+        if results.study.analyses.get("simulation")
+        else np.empty((0, n))
+    )
     if n == 1:
         return _interval(results, solution, starts)
     reach = axis_reach(solution, is_telling)

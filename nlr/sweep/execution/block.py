@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nlr.store.schema import Status
+from nlr.status import Status
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution.time_limit import FATAL_SIGNAL, overrun_message
 from nlr.sweep.reuse.records import FAILED, VERDICTS, Selection, record, scan

@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 
 from nlr.errors import ProblemError
 from nlr.study import Study
-from nlr.sweep.execution.measures import measure
 from nlr.sweep.reuse.recipe import Recipe
 
 _SAMPLES, _ENOUGH_SECONDS = 5, 2.0
@@ -36,8 +35,7 @@ def seconds_per_point(study: Study) -> float:
             start, compiling = time.perf_counter(), event.TimingListener()
             with event.install_listener("numba:compiler_lock", compiling), suppress(ProblemError):
                 solution = study.problem.solve(recipe.order, study.design.point(index), recipe.coordinates)
-                solution.to_arrays()
-                measure(recipe, solution, recipe.tags)
+                recipe.measure(solution, recipe.tags, {})
             times.append(time.perf_counter() - start - (compiling.duration if compiling.done else 0))
             if sum(times[1:]) > _ENOUGH_SECONDS or times[0] > 5 * _ENOUGH_SECONDS:
                 break

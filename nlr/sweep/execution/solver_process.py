@@ -18,10 +18,9 @@ from importlib import import_module
 from typing import Any, BinaryIO
 
 from nlr.errors import ProblemError
-from nlr.store.schema import Status
+from nlr.status import Status
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution.block import Block
-from nlr.sweep.execution.measures import measure
 from nlr.sweep.execution.time_limit import OutOfTime, TimeLimit, overrun_message
 from nlr.sweep.reuse.recipe import Recipe
 from nlr.sweep.reuse.records import FAILED, REUSED, SOLVE, SOLVED, DamagedRecord, record
@@ -75,7 +74,7 @@ def _work_on(recipe: Recipe, block: Block, row: int, output: BinaryIO, limit: Ti
         output.flush()
     parts = [part for part, missing in block.missing.items() if missing[row]]
     with limit.running():
-        values = measure(recipe, solution, parts)
+        values = recipe.measure(solution, parts, {})
     records = [record(recipe.tags[part], key, 0, recipe.layout(part).encode(values)) for part in parts]
     return [*records, record(SOLVED if earlier is None else REUSED, key)]
 

@@ -18,6 +18,7 @@ from nlr.store.schema import FORMAT_VERSION, Status
 from nlr.store.slabs import Slab, slabs
 from nlr.study import Study
 from nlr.study.design import along
+from nlr.study.names import stored_name
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.catalogue import among
 from nlr.sweep.reuse.recipe import Keys, Recipe, study_digest
@@ -54,9 +55,8 @@ class Contents:
     def order(self) -> int:
         return self.sizes["series_degree"]
 
-    @property
-    def point_bytes(self) -> int:
-        return sum(Layout(part, self.sizes).point_bytes for part in self.tags)
+    def names(self, layout: Layout) -> list[str]:
+        return [stored_name(name, self.dim_of) for name in layout.variables]
 
     def holds(self, store: Path, digest: str) -> bool:
         """Whether the store is that of this study, and whole."""
@@ -83,24 +83,26 @@ class Contents:
         return np.concatenate(flags)
 
     def unpacking(
-        self, store: Path, tags: Mapping[str, bytes], stem: Path, only: NDArray[Any] | None = None
+        self, store: Path, recipe: Recipe, stem: Path, only: NDArray[Any] | None = None
     ) -> Iterator[partial[Any]]:
-        """Tasks that copy out the solves, and the analyses that have these tags, of all keys or `only` some."""
+        """Tasks that copy out the solves, and the analyses that the recipe shares, of all keys or `only` some."""
         try:
             keys, wanted = self.point_keys(store), self.solved(store)
         except DamagedStore:
             return
         if only is not None:
             wanted &= among(keys, only)
-        for part, tag in tags.items():
+        for part, tag in recipe.tags.items():
             if self.tags.get(part) != tag.hex():
                 continue
-            layout, number = Layout(part, self.sizes), self.order * (part == "solve")
+            layout, number = recipe.layout(part, self.order), self.order * (part == "solve")
             for slab in self.slabs(part):
                 if len(rows := np.flatnonzero(wanted[slab.points])):
                     by_row = dict(zip(rows.tolist(), keys[slab.points][rows].tolist(), strict=True))
                     file = stem.with_name(f"{stem.name}-{part}-{slab.start}.block")
-                    yield partial(unpack_slab, store, slab, layout, tag, number, by_row, file)
+                    yield partial(
+                        unpack_slab, store, slab, layout, self.names(layout), tag, number, by_row, file
+                    )
 
 
 def neighbours(folder: Folder, recipe: Recipe) -> Iterator[tuple[Path, Contents]]:

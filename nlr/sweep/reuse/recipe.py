@@ -1,7 +1,7 @@
 """What is done at each point of a study, and the keys under which that work is kept."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import blake2b
@@ -12,18 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlr import version
-from nlr.store.schema import PARTS, RADIUS_FRACTIONS
 from nlr.sweep.reuse.records import SOLVE, Layout
 
 if TYPE_CHECKING:
     from nlr.problem import Problem
+    from nlr.solution import Solution
     from nlr.study import Study
+    from nlr.study.analyses import Analysis
 
 _KEYED_AT_ONCE = 8192
 
 
 def digest(content: Any, size: int = 16) -> bytes:
-    text = json.dumps(content, default=np.ndarray.tolist)
+    text = json.dumps(content, default=lambda it: it.tolist() if hasattr(it, "tolist") else vars(it))
     return blake2b(text.encode(), digest_size=size).digest()
 
 
@@ -66,26 +67,13 @@ class Recipe:
     swept: tuple[str, ...]
     orders: tuple[int, ...]
     coordinates: str
-    directions: NDArray[Any]
-    simulation: dict[str, Any] | None
-    attraction: dict[str, Any] | None
+    analyses: Mapping[str, "Analysis"]  # the parts of a point's work, by name
     versions: tuple[str, int, int]
 
     @classmethod
     def of(cls, study: "Study") -> "Recipe":
-        simulation, attraction = (
-            settings and vars(settings) for settings in (study.simulate, study.attraction)
-        )
-        return cls(
-            study.problem,
-            study.design.parameters,
-            study.orders,
-            study.coordinates,
-            study.directions,
-            simulation or None,
-            attraction or None,
-            versions(),
-        )
+        swept = study.design.parameters
+        return cls(study.problem, swept, study.orders, study.coordinates, study.analyses, versions())
 
     @property
     def order(self) -> int:
@@ -103,35 +91,33 @@ class Recipe:
     @cached_property
     def tags(self) -> dict[str, bytes]:
         """For each part that the study asks for, a hash of what determines it besides the solve."""
-        settings = {
-            "radii": self.directions,
-            "simulation": self.simulation,
-            "attraction": self.attraction,
-            "summary": [self.directions, RADIUS_FRACTIONS],
-        }
-        return {"solve": SOLVE} | {
-            part: digest([list(PARTS[part]), self.versions[2], self.orders, setting], 8)
-            for part, setting in settings.items()
-            if setting is not None
+        return {
+            part: SOLVE
+            if part == "solve"
+            else digest([list(it.variables), self.versions[2], self.order, it], 8)
+            for part, it in self.analyses.items()
         }
 
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        n, m = len(self.problem.states), len(self.problem.inputs)
+        sizes = {"state": n, "input": m, "pole_index": n, "order": len(self.orders)}
+        for analysis in self.analyses.values():
+            for dims, values in analysis.coordinates().values():
+                sizes |= zip(dims, values.shape, strict=True)
+        return sizes
+
     def layout(self, part: str, order: int | None = None) -> Layout:
-        n, order = len(self.problem.states), order or self.order
-        sizes = {
-            "state": n,
-            "input": len(self.problem.inputs),
-            "term": comb(n + order, n) - 1,
-            "order": len(self.orders),
-            "series_degree": order,
-            "pole_index": n,
-            "direction": len(self.directions),
-            "radius_fraction": len(RADIUS_FRACTIONS),
-        }
-        if self.simulation:
-            sizes["initial_state"] = len(self.simulation["initial_states"])
-        if self.attraction:
-            sizes |= {"attraction_direction": len(self.attraction["directions"]), "direction_sign": 2}
-        return Layout(part, sizes)
+        n, order = self.sizes["state"], order or self.order
+        series = {"term": comb(n + order, n) - 1, "series_degree": order}
+        return Layout(self.analyses[part].variables, self.sizes | series)
+
+    def measure(self, solution: "Solution", parts: Iterable[str], known: dict[str, Any]) -> dict[str, Any]:
+        """Add to `known` the variables of these parts, and of those that they need."""
+        for analysis in (self.analyses[part] for part in parts):
+            if not analysis.variables.keys() <= known.keys():
+                known |= analysis.measure(solution, self.measure(solution, analysis.needs, known))
+        return known
 
 
 def point_keys(study: "Study") -> NDArray[Any]:

@@ -9,12 +9,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nlr.store.schema import PARTS
+if TYPE_CHECKING:
+    from nlr.study.analyses.declaration import Variable
 
 _MAGIC = b"nlr\x01"
 _FIELDS = struct.Struct("<8s16sIQ")  # tag, key, number, length of the payload
@@ -112,23 +113,22 @@ class Selection:
 class Layout:
     """One point's variables of a part as a payload: each a flag, then its bytes unless it is all NaN."""
 
-    part: str
+    variables: Mapping[str, "Variable"]
     sizes: Mapping[str, int]
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {name: tuple(self.sizes[dim] for dim in v.dims) for name, v in PARTS[self.part].items()}
+        return {name: tuple(self.sizes[dim] for dim in v.dims) for name, v in self.variables.items()}
 
     @property
     def point_bytes(self) -> int:
-        variables = PARTS[self.part]
         return sum(
-            prod(shape) * np.dtype(variables[name].dtype).itemsize for name, shape in self.shapes.items()
+            prod(shape) * np.dtype(self.variables[name].dtype).itemsize for name, shape in self.shapes.items()
         )
 
     def encode(self, values: Mapping[str, Any]) -> bytes:
         pieces, text = [], b""
-        for name, variable in PARTS[self.part].items():
+        for name, variable in self.variables.items():
             if variable.dtype == "str":
                 text = str(values[name]).encode()
                 continue
@@ -139,11 +139,10 @@ class Layout:
 
     def blank(self, count: int) -> dict[str, NDArray[Any]]:
         """Rows for that many points, none solved."""
-        variables = PARTS[self.part]
         return {
             name: np.full((count, *shape), v.fill, object if v.dtype == "str" else v.dtype)
             for name, shape in self.shapes.items()
-            for v in [variables[name]]
+            for v in [self.variables[name]]
         }
 
     def decode(self, payload: bytes, rows: Mapping[str, NDArray[Any]], row: int) -> None:

@@ -1,5 +1,6 @@
 """Dask tasks that move finished work between records and a store, one slab each."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +12,32 @@ from nlr.store.slabs import Slab
 from nlr.sweep.reuse.records import ENTRY, Layout, Selection, record, scan
 
 
-def fill_slab(store: Path, slab: Slab, layout: Layout, solved: Selection, failed: Selection | None) -> None:
+def fill_slab(
+    store: Path, slab: Slab, layout: Layout, names: Sequence[str], solved: Selection, failed: Selection | None
+) -> None:
+    """`names` are those of the layout's variables in the store."""
     rows = layout.blank(slab.stop - slab.start)
     for row, payload in solved.read():
         layout.decode(payload, rows, row)
     if failed:
         for row, payload in failed.read():
             rows["status"][row], rows["message"][row] = failed.entries["number"][row], payload.decode()
-    write_slab(store, slab, rows)
+    write_slab(store, slab, dict(zip(names, rows.values(), strict=True)))
 
 
 def unpack_slab(
-    store: Path, slab: Slab, layout: Layout, tag: bytes, number: int, keys: dict[int, bytes], file: Path
+    store: Path,
+    slab: Slab,
+    layout: Layout,
+    names: Sequence[str],
+    tag: bytes,
+    number: int,
+    keys: dict[int, bytes],
+    file: Path,
 ) -> tuple[Path, NDArray[Any]]:
     """Copy the rows that `keys` names into records, to be read in any order. A damaged slab gives none."""
     try:
-        rows = read_slab(store, slab, layout.shapes)
+        rows = dict(zip(layout.variables, read_slab(store, slab, names).values(), strict=True))
     except DamagedStore:
         return file, np.empty(0, ENTRY)
     with file.open("wb") as output:

@@ -1,0 +1,16 @@
+"""What is worked out at each point. The study, the store and the sweep know the analyses by this list alone."""
+
+from nlr.study.analyses.attraction import Attraction
+from nlr.study.analyses.declaration import Analysis
+from nlr.study.analyses.radii import Radii
+from nlr.study.analyses.simulation import Simulation
+from nlr.study.analyses.solve import Solve
+from nlr.study.analyses.summary import Summary
+
+ANALYSES: list[type[Analysis]] = [
+    Solve,
+    Radii,
+    Summary,
+    Simulation,
+    Attraction,
+]

@@ -1,0 +1,74 @@
+"""What an analysis says of itself. Declarations load no numerics, so that a slip is refused at once."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from math import nan
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from nlr.problem import Problem
+    from nlr.solution import Solution
+
+Values = Mapping[str, Any]
+Coordinates = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
+
+
+class Variable(NamedTuple):
+    """`dims` follow the swept dimensions."""
+
+    dims: tuple[str, ...]
+    description: str
+    dtype: str = "<f8"
+    codes: type[IntEnum] | None = None  # that its values stand for
+
+    @property
+    def fill(self) -> float | str:
+        """What a point that was not solved holds."""
+        return "" if self.dtype == "str" else nan if "f" in self.dtype else 0
+
+
+class Key(NamedTuple):
+    """A key at the top of a study file."""
+
+    kind: Any
+    description: str
+    default: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Its fields are its settings: stored results are reused for as long as those and the solve are the same."""
+
+    name: ClassVar[str]
+    keys: ClassVar[Mapping[str, Key]] = {}
+    variables: ClassVar[Mapping[str, Variable]]  # computed, reused and chunked together
+    needs: ClassVar[tuple[str, ...]] = ()  # the analyses whose variables `measure` reads
+    # Names that no release let a swept parameter take. Never add one: see `nlr.study.names`.
+    reserves: ClassVar[Collection[str]] = ()
+
+    @classmethod
+    def asked(cls, file: Any, problem: "Problem") -> Self | None:
+        """The analysis as a study file sets it, checked; None where the file does not ask for it."""
+        return cls()
+
+    def measure(self, solution: "Solution", known: Values) -> Values:
+        """The value of each variable at one point."""
+        raise NotImplementedError
+
+    def coordinates(self) -> Coordinates:
+        """Labels for its own dimensions, whose sizes they fix."""
+        return {}
+
+    def cost(self) -> str:
+        """How much work it is for each point, in a few words; empty where that is next to none."""
+        return ""
+
+
+def by_field(prefix: str, results: Any, fields: Mapping[str, str]) -> dict[str, Any]:
+    """`prefix + suffix` for each field of a result, or of each in a list of results."""
+    if isinstance(results, list):
+        return {prefix + end: [getattr(one, field) for one in results] for end, field in fields.items()}
+    return {prefix + end: getattr(results, field) for end, field in fields.items()}
