@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from nlr.store.atomic import flush, read_json
+from nlr.store.schema import TEXT_ATTRIBUTES
 from nlr.store.slabs import Slab
 
 _LEVEL = -1  # fast: little but zeros and NaN compresses anyway
@@ -39,7 +40,7 @@ def create_array(
         chunks=chunks,
         dtype=dtype,
         fill_value=fill,
-        attributes=attributes,
+        attributes=attributes | (TEXT_ATTRIBUTES if dtype == "str" else {}),
         compressors=[ZstdCodec(level=_LEVEL), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         config={"write_empty_chunks": True},

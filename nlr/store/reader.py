@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from zarr.storage import LocalStore
 
 from nlr.errors import ProblemError, suggestion
 from nlr.status import Status
 from nlr.store.atomic import read_json
-from nlr.store.chunks import DamagedStore, ends_in_checksum, identity
-from nlr.store.schema import FORMAT_VERSION
+from nlr.store.pinned import PinnedStore
+from nlr.store.schema import FORMAT_VERSION, TEXT_ATTRIBUTES
 from nlr.study import Study, study_from_mapping
 from nlr.study.analyses.solve import Solve
 
@@ -24,24 +23,6 @@ if TYPE_CHECKING:
 
 Source = str | PathLike[str] | xr.Dataset
 _CLOSE = 1e-5  # a value printed with six digits still finds its point
-
-
-class _PinnedStore(LocalStore):
-    """A lazy dataset must not read a later run's numbers under its own labels, nor a lost chunk as NaN."""
-
-    def __init__(self, root: Path, *, read_only: bool = True) -> None:
-        super().__init__(root, read_only=read_only)
-        self._identity = identity(self.root)
-
-    async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
-        found = await super().get(key, *args, **kwargs)
-        if identity(self.root) != self._identity:
-            raise OSError(f"{self.root} was replaced by a later run after it was opened. Open it again.")
-        is_chunk = key.partition("/")[2].split(".")[0] == "c"
-        if is_chunk and not (found and ends_in_checksum(found.to_bytes())):
-            fault = "is missing" if found is None else "is damaged"
-            raise DamagedStore(f"{self.root / key} {fault}. Run the study again to mend the store.")
-        return found
 
 
 def open_store(path: Source) -> xr.Dataset:
@@ -60,7 +41,14 @@ def open_store(path: Source) -> xr.Dataset:
         raise ProblemError(f"{store} holds no results of a study. {remedy}")
     if version > FORMAT_VERSION:
         raise ProblemError(f"{store} has format {version}, from a later version of nlr. Upgrade nlr.")
-    return xr.open_zarr(_PinnedStore(store.resolve()), consolidated=False, chunks=None, zarr_format=3)
+    options: dict[str, Any] = {"consolidated": False, "chunks": None, "zarr_format": 3}
+    dataset = xr.open_zarr(PinnedStore(store.resolve()), decode_cf=version > 1, **options)
+    if version > 1:
+        return dataset
+    for variable in dataset.variables.values():
+        if variable.dtype.kind == "T":
+            variable.attrs |= TEXT_ATTRIBUTES
+    return xr.decode_cf(dataset)
 
 
 def stored_study(store: Source) -> Study:

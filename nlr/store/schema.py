@@ -1,7 +1,11 @@
-"""The version of the store's layout."""
+"""What the writer and the reader of a store agree on."""
 
 from nlr.status import Status
 
-__all__ = ["FORMAT_VERSION", "Status"]
+__all__ = ["FORMAT_VERSION", "TEXT_ATTRIBUTES", "Status"]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# xarray reads Zarr's text as NumPy's StringDType, on which `where`, `fillna` and `reindex` raise. Text that has a
+# missing value it reads as Python objects instead. No text is ever this one character, which Unicode leaves unused.
+TEXT_ATTRIBUTES = {"missing_value": "\uffff"}

@@ -109,7 +109,7 @@ def test_cases_crossed_with_a_grid_carry_their_parameters_and_labels(sweeper):
 def test_the_attributes_give_the_format_the_study_and_the_versions(sweeper):
     sweeper()
     attributes = sweeper.read().attrs
-    assert attributes["format_version"] == 1
+    assert attributes["format_version"] == 2
     assert json.loads(attributes["study"]) == study_from_mapping(SCALAR).resolved
     versions = json.loads(attributes["versions"])
     assert (versions["nlr"], versions["numpy"]) == (nlr.__version__, np.__version__)
