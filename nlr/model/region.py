@@ -27,7 +27,7 @@ class Region:
         return np.maximum(self.high - self.equilibrium, self.equilibrium - self.low)
 
     def holds(self, x: Array) -> Array:
-        return ((x >= self.low) & (x <= self.high)).all(axis=-1)
+        return np.asarray(((x >= self.low) & (x <= self.high)).all(axis=-1))
 
     def reach(self, rays: Array) -> Array:
         """How many times each vector (..., n) fits between the equilibrium and the boundary."""

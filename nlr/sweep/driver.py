@@ -29,7 +29,7 @@ from nlr.sweep.execution.block import Block, solve_block
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.catalogue import Catalogue, among
 from nlr.sweep.reuse.earlier import Contents, neighbours
-from nlr.sweep.reuse.recipe import Recipe, point_keys, study_digest
+from nlr.sweep.reuse.recipe import Recipe, all_keys, study_digest
 from nlr.sweep.reuse.records import FAILED, REUSED, SOLVE, SOLVED, VERDICTS, DamagedRecord
 from nlr.sweep.reuse.transfer import check_file, fill_slab
 
@@ -90,7 +90,7 @@ class _Sweep:
     ) -> None:
         self.study, self.folder, self.name, self.workers = study, folder, run, workers
         self.on_progress, self.scratch = on_progress, folder.scratch(run)
-        self.recipe, self.keys = Recipe.of(study), point_keys(study)
+        self.recipe, (self.keys, self.part_keys) = Recipe.of(study), all_keys(study)
         self.layouts = {part: self.recipe.layout(part) for part in self.recipe.tags}
         self.point_bytes = sum(layout.point_bytes for layout in self.layouts.values())
         self.earlier = Contents.of(folder.store)
@@ -154,9 +154,9 @@ class _Sweep:
             for file, entries in self._unpack(self.folder.store, self.earlier, "own"):
                 self.catalogue.add(file, entries)
         for number, (store, contents) in enumerate(neighbours(self.folder, self.recipe)):
-            lacking = self.catalogue.find(SOLVE, self.keys, range(self.recipe.order, 2**32)) < 0
+            lacking = self.part_keys["solve"][self._solves() < 0]
             written = identity(store)
-            copies = list(self._unpack(store, contents, f"{_BORROWED}{number}", self.keys[lacking]))
+            copies = list(self._unpack(store, contents, f"{_BORROWED}{number}", lacking))
             # That study is not locked, and a run of it may have replaced its store meanwhile.
             if Contents.of(store) == contents and identity(store) == written:
                 for file, entries in copies:
@@ -170,28 +170,39 @@ class _Sweep:
 
     def _find(self, part: str) -> NDArray[Any]:
         number = self.recipe.order * (part == "solve")
-        return self.catalogue.find(self.recipe.tags[part], self.keys, range(number, number + 1))
+        return self.catalogue.find(self.recipe.tags[part], self.part_keys[part], range(number, number + 1))
+
+    def _solves(self) -> NDArray[Any]:
+        return self.catalogue.find(SOLVE, self.part_keys["solve"], range(self.recipe.order, 2**32))
 
     def _solve(self, name: str) -> None:
+        """Where points share work, such as a solve or a fit, one of them goes first and the rest reuse it."""
+        by_breadth = sorted(self.part_keys, key=lambda part: len(self.recipe.keys(part).swept))
+        rounds = {id(keys): keys for keys in (*map(self.part_keys.get, by_breadth), self.keys)}
+        for number, keys in enumerate(rounds.values()):
+            self._solve_distinct(name, number, keys)
+
+    def _solve_distinct(self, name: str, number: int, keys: Any) -> None:
         missing = {part: self._find(part) < 0 for part in self.layouts}
-        todo = np.flatnonzero(np.any(list(missing.values()), axis=0))
-        todo = np.sort(todo[np.unique(self.keys[todo], return_index=True)[1]])
-        del missing["solve"]
+        has_failed = self.catalogue.find(FAILED, self.keys) >= 0
+        left = np.flatnonzero(np.any(list(missing.values()), axis=0) & ~has_failed)
+        todo = np.sort(left[np.unique(keys[left], return_index=True)[1]])
         total = len(self.keys)
-        done, failed, present = total - len(todo), 0, None
+        done, failed, present = total - len(left), int(has_failed.sum()), None
 
         def report(workers: int | None) -> None:
             nonlocal present
             present = workers
             self.on_progress(Progress(self.study.name, total, done, failed, present))
 
-        self._announce(name, done)
-        report(None)
+        if not number:
+            self._announce(name, done)
+            report(None)
         if not len(todo):
             return
-        self.workers.cores, self.workers.on_census = min(self.workers.cores, len(todo)), report
+        self.workers.cores, self.workers.on_census = min(self.workers.cores, len(left)), report
         fresh = []
-        for files in self.workers.run(self._blocks(name, todo, missing), "solve"):
+        for files in self.workers.run(self._blocks(f"{name}-{number}", todo, missing), "solve"):
             for file, entries in files:
                 tags = entries["tag"]
                 fresh.append(entries["key"][tags == SOLVED])
@@ -203,8 +214,10 @@ class _Sweep:
     def _blocks(
         self, name: str, todo: NDArray[Any], missing: dict[str, NDArray[Any]]
     ) -> Iterator[partial[Any]]:
-        solves = self.catalogue.find(SOLVE, self.keys, range(self.recipe.order, 2**32))
-        earlier, recipe, start = self.catalogue.select(solves), pickle.dumps(self.recipe), 0
+        needed = {part for analysis in self.recipe.analyses.values() for part in analysis.needs}
+        rows = {"solve": self._solves()} | {part: self._find(part) for part in needed}
+        earlier = {part: self.catalogue.select(found) for part, found in rows.items()}
+        recipe, start = pickle.dumps(self.recipe), 0
         if size := self.workers.settings.block_size:
             sizes: Any = [size] * ceil(len(todo) / size)
         else:
@@ -219,7 +232,8 @@ class _Sweep:
                 time_limit=self.study.time_limit,
                 keys=self.keys[points],
                 values=np.array([columns[name] for name in self.recipe.swept]).reshape(-1, len(points)).T,
-                solves=earlier.take(points),
+                part_keys={part: keys[points] for part, keys in self.part_keys.items()},
+                earlier={part: found.take(points) for part, found in earlier.items()},
                 missing={part: flags[points] for part, flags in missing.items()},
             )
             start += size
@@ -229,7 +243,8 @@ class _Sweep:
         design, new = self.study.design, self.scratch / f"{name}.zarr"
         contents = Contents(
             digest=study_digest(self.study),
-            keys=asdict(self.recipe.keys),
+            keys=asdict(self.recipe.keys()),
+            part_keys={part: asdict(self.recipe.keys(part)) for part in self.layouts},
             dims=dict(zip(design.dims, design.shape, strict=True)),
             dim_of={name: design.dim_of(name) for name in design.parameters},
             sizes=self.layouts["solve"].sizes,
@@ -265,8 +280,9 @@ class _Sweep:
     def _spare(self, solved: NDArray[Any]) -> NDArray[Any]:
         """Work that the new store lacks and a later edit may want: other points, and higher orders."""
         entries = self.catalogue.entries
-        usable = np.isin(entries["tag"], list(self.recipe.tags.values()))
+        usable = np.zeros(len(entries), bool)
+        for part, tag in self.recipe.tags.items():
+            usable |= (entries["tag"] == tag) & ~among(entries["key"], self.part_keys[part][solved])
+        usable |= (entries["tag"] == SOLVE) & (entries["number"] > self.recipe.order)
         borrowed = [i for i, file in enumerate(self.catalogue.files) if file.name.startswith(_BORROWED)]
-        usable &= ~np.isin(entries["file"], borrowed)
-        higher = (entries["tag"] == SOLVE) & (entries["number"] > self.recipe.order)
-        return self.catalogue.distinct(usable & (higher | ~among(entries["key"], self.keys[solved])))
+        return self.catalogue.distinct(usable & ~np.isin(entries["file"], borrowed))

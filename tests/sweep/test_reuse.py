@@ -117,7 +117,7 @@ def test_a_study_borrows_from_its_neighbours_and_keeps_no_copy(sweeper):
 
 def test_nothing_is_borrowed_from_a_store_that_is_replaced_meanwhile(sweeper, monkeypatch):
     sweeper()
-    keys = Contents.point_keys
+    keys = Contents._keys
 
     def keys_then_replace(contents, store):
         monkeypatch.undo()
@@ -125,7 +125,7 @@ def test_nothing_is_borrowed_from_a_store_that_is_replaced_meanwhile(sweeper, mo
         sweeper(sweep={"a": [2, 1, 0.5], "q": [1, 4]})
         return found
 
-    monkeypatch.setattr(Contents, "point_keys", keys_then_replace)
+    monkeypatch.setattr(Contents, "_keys", keys_then_replace)
     assert Sweeper(sweeper.path.with_name("copy"), sweeper.client)() == (6, 0, 0)
 
 

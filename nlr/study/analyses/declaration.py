@@ -40,7 +40,10 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Its fields are its settings: stored results are reused for as long as those and the solve are the same."""
+    """Its fields are its settings: stored results are reused for as long as those and the solve are the same.
+
+    A field declared with `compare=False` is no part of that.
+    """
 
     name: ClassVar[str]
     keys: ClassVar[Mapping[str, Key]] = {}
@@ -57,6 +60,13 @@ class Analysis:
     def measure(self, solution: "Solution", known: Values) -> Values:
         """The value of each variable at one point."""
         raise NotImplementedError
+
+    def names(self) -> set[str]:
+        """Those that its expressions use. It is measured again when a parameter among them changes."""
+        return set()
+
+    def check(self, problem: "Problem", parameters: Mapping[str, float]) -> None:
+        """Refuse settings that are wrong at these parameter values, without a solve."""
 
     def coordinates(self) -> Coordinates:
         """Labels for its own dimensions, whose sizes they fix."""

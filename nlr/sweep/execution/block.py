@@ -39,7 +39,8 @@ class Block:
     time_limit: float | None
     keys: NDArray[Any]
     values: NDArray[Any]  # (points, swept parameters)
-    solves: Selection
+    part_keys: Mapping[str, NDArray[Any]]
+    earlier: Mapping[str, Selection]  # the solves, and the analyses that others need
     missing: Mapping[str, NDArray[Any]]  # for each part of the analysis, the points that lack it
 
     def check_wanted(self) -> None:

@@ -23,7 +23,7 @@ from nlr.sweep.errors import RunError
 from nlr.sweep.execution.block import Block
 from nlr.sweep.execution.time_limit import OutOfTime, TimeLimit, overrun_message
 from nlr.sweep.reuse.recipe import Recipe
-from nlr.sweep.reuse.records import FAILED, REUSED, SOLVE, SOLVED, DamagedRecord, record
+from nlr.sweep.reuse.records import FAILED, REUSED, SOLVED, DamagedRecord, record
 from nlr.version import ANALYSIS_VERSION, NUMERICAL_VERSION, __version__
 
 _IDLE_SECONDS, _MESSAGE_LENGTH = 30, 2000
@@ -49,34 +49,34 @@ def _recipe(pickled: bytes) -> Recipe:
     return recipe
 
 
-def _earlier_solve(recipe: Recipe, block: Block, row: int) -> dict[str, Any] | None:
+def _earlier(recipe: Recipe, block: Block, part: str, row: int) -> dict[str, Any]:
     with suppress(DamagedRecord):
-        for _, payload in block.solves.read([row]):
-            layout = recipe.layout("solve", int(block.solves.entries["number"][row]))
+        for _, payload in block.earlier[part].read([row]):
+            layout = recipe.layout(part, int(block.earlier[part].entries["number"][row]))
             layout.decode(payload, rows := layout.blank(1), 0)
             return {name: values[0] for name, values in rows.items()}
-    return None
+    return {}
 
 
-def _work_on(recipe: Recipe, block: Block, row: int, output: BinaryIO, limit: TimeLimit) -> list[bytes]:
-    """The solve is written at once, so that it outlives an analysis that fails."""
-    key, parameters = block.keys[row], recipe.parameters(block.values[row])
-    earlier = _earlier_solve(recipe, block, row)
+def _work_on(recipe: Recipe, block: Block, row: int, output: BinaryIO, limit: TimeLimit) -> bytes:
+    """Each part is written at once, so that it outlives a later one that fails or is killed. Returns the verdict."""
+    parameters, arrays = recipe.parameters(block.values[row]), _earlier(recipe, block, "solve", row)
     with limit.running():
-        if earlier is None:
-            solution = recipe.problem.solve(recipe.order, parameters, recipe.coordinates)
+        if arrays:
+            solution = recipe.problem.restore(arrays, parameters, recipe.order)
         else:
-            solution = recipe.problem.restore(earlier, parameters, recipe.order)
-        is_new = earlier is None or block.solves.entries["number"][row] != recipe.order
-        arrays = solution.to_arrays() if is_new else None
-    if arrays is not None:
-        output.write(record(SOLVE, key, recipe.order, recipe.layout("solve").encode(arrays)))
-        output.flush()
-    parts = [part for part, missing in block.missing.items() if missing[row]]
-    with limit.running():
-        values = recipe.measure(solution, parts, {})
-    records = [record(recipe.tags[part], key, 0, recipe.layout(part).encode(values)) for part in parts]
-    return [*records, record(SOLVED if earlier is None else REUSED, key)]
+            solution = recipe.problem.solve(recipe.order, parameters, recipe.coordinates)
+    known: dict[str, Any] = {}
+    for part in block.earlier.keys() - {"solve"}:
+        known |= _earlier(recipe, block, part, row)
+    for part, missing in block.missing.items():
+        if missing[row]:
+            with limit.running():
+                recipe.measure(solution, [part], known)
+            key, payload = block.part_keys[part][row], recipe.layout(part).encode(known)
+            output.write(record(recipe.tags[part], key, recipe.order * (part == "solve"), payload))
+            output.flush()
+    return record(REUSED if arrays else SOLVED, block.keys[row])
 
 
 def _verdict(error: BaseException, limit: TimeLimit) -> tuple[Status, str]:
@@ -98,13 +98,13 @@ def solve_rows(block: Block, rows: list[int], output: BinaryIO) -> None:
         block.check_wanted()
         limit = TimeLimit(block.time_limit)
         try:
-            records = _work_on(recipe, block, row, output, limit)
+            verdict = _work_on(recipe, block, row, output, limit)
         except (Exception, OutOfTime) as error:
             if isinstance(error, OSError) and not limit.passed:
                 raise
             status, message = _verdict(error, limit)
-            records = [record(FAILED, block.keys[row], status, message[:_MESSAGE_LENGTH].encode())]
-        output.write(b"".join(records))
+            verdict = record(FAILED, block.keys[row], status, message[:_MESSAGE_LENGTH].encode())
+        output.write(verdict)
         output.flush()
 
 

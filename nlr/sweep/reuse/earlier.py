@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from nlr.study.design import along
 from nlr.study.names import stored_name
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.catalogue import among
-from nlr.sweep.reuse.recipe import Keys, Recipe, study_digest
+from nlr.sweep.reuse.recipe import Keys, Recipe, each_once, study_digest
 from nlr.sweep.reuse.records import Layout
 from nlr.sweep.reuse.transfer import unpack_slab
 
@@ -38,6 +38,7 @@ class Contents:
     tags: dict[str, str]
     chunks: dict[str, Any]
     arrays: list[str]
+    part_keys: dict[str, Any] = field(default_factory=dict)  # absent in format 1, where all are `keys`
 
     @classmethod
     def of(cls, store: Path) -> "Contents | None":
@@ -65,13 +66,14 @@ class Contents:
     def slabs(self, part: str) -> Iterator[Slab]:
         return slabs(tuple(self.dims.values()), tuple(self.chunks[part]))
 
-    def point_keys(self, store: Path) -> NDArray[Any]:
+    def _keys(self, store: Path) -> dict[str, NDArray[Any]]:
         """From the stored coordinates, since a later SciPy may draw another sample from the same seed."""
         columns = {}
         for name, dim in self.dim_of.items():
             whole = Slab((slice(0, self.dims[dim]),), 0, self.dims[dim])
             columns[name] = along(read_slab(store, whole, [name])[name], dim, list(self.dims))
-        return Keys(**self.keys).of(tuple(self.dims.values()), columns)
+        keys = {part: Keys(**self.part_keys.get(part, self.keys)) for part in self.tags}
+        return each_once(keys, tuple(self.dims.values()), columns)
 
     def solved(self, store: Path) -> NDArray[Any]:
         flags = []
@@ -85,20 +87,20 @@ class Contents:
     def unpacking(
         self, store: Path, recipe: Recipe, stem: Path, only: NDArray[Any] | None = None
     ) -> Iterator[partial[Any]]:
-        """Tasks that copy out the solves, and the analyses that the recipe shares, of all keys or `only` some."""
+        """Tasks that copy out the solves, and the analyses that the recipe shares, of all solves or `only` some."""
         try:
-            keys, wanted = self.point_keys(store), self.solved(store)
+            keys, wanted = self._keys(store), self.solved(store)
         except DamagedStore:
             return
         if only is not None:
-            wanted &= among(keys, only)
+            wanted &= among(keys["solve"], only)
         for part, tag in recipe.tags.items():
             if self.tags.get(part) != tag.hex():
                 continue
             layout, number = recipe.layout(part, self.order), self.order * (part == "solve")
             for slab in self.slabs(part):
                 if len(rows := np.flatnonzero(wanted[slab.points])):
-                    by_row = dict(zip(rows.tolist(), keys[slab.points][rows].tolist(), strict=True))
+                    by_row = dict(zip(rows.tolist(), keys[part][slab.points][rows].tolist(), strict=True))
                     file = stem.with_name(f"{stem.name}-{part}-{slab.start}.block")
                     yield partial(
                         unpack_slab, store, slab, layout, self.names(layout), tag, number, by_row, file
@@ -110,7 +112,7 @@ def neighbours(folder: Folder, recipe: Recipe) -> Iterator[tuple[Path, Contents]
     for store in sorted(Folder(path).store for path in folder.path.parent.iterdir() if path != folder.path):
         with suppress(ProblemError):
             found = Contents.of(store)
-            if found and found.keys["solver"] == recipe.keys.solver and found.order >= recipe.order:
+            if found and found.keys["solver"] == recipe.keys().solver and found.order >= recipe.order:
                 yield store, found
 
 

@@ -10,7 +10,7 @@ from nlr.study import study_from_mapping
 from nlr.sweep.errors import writing_to
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.catalogue import Catalogue, among
-from nlr.sweep.reuse.recipe import Recipe, point_keys
+from nlr.sweep.reuse.recipe import Recipe, all_keys
 from nlr.sweep.reuse.records import scan
 
 
@@ -35,6 +35,9 @@ def _needed(folder: Folder) -> set[Path]:
     for file in folder.block_files():
         catalogue.add(file, scan(file, verify=False))
     entries = catalogue.entries
-    usable = np.isin(entries["tag"], list(Recipe.of(study).tags.values()))
-    numbers = entries["file"][usable & among(entries["key"], point_keys(study))]
+    keys = all_keys(study)[1]
+    usable = np.zeros(len(entries), bool)
+    for part, tag in Recipe.of(study).tags.items():
+        usable |= (entries["tag"] == tag) & among(entries["key"], keys[part])
+    numbers = entries["file"][usable]
     return {catalogue.files[number] for number in np.unique(numbers).tolist()}

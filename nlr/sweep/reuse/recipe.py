@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from hashlib import blake2b
 from math import comb
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlr import version
+from nlr.expressions.tokens import plain_name
 from nlr.sweep.reuse.records import SOLVE, Layout
 
 if TYPE_CHECKING:
@@ -24,8 +25,13 @@ _KEYED_AT_ONCE = 8192
 
 
 def digest(content: Any, size: int = 16) -> bytes:
-    text = json.dumps(content, default=lambda it: it.tolist() if hasattr(it, "tolist") else vars(it))
-    return blake2b(text.encode(), digest_size=size).digest()
+    return blake2b(json.dumps(content, default=_as_data).encode(), digest_size=size).digest()
+
+
+def _as_data(settings: Any) -> Any:
+    if isinstance(settings, np.ndarray):
+        return settings.tolist()
+    return {field.name: getattr(settings, field.name) for field in fields(settings) if field.compare}
 
 
 def study_digest(study: "Study") -> str:
@@ -39,7 +45,7 @@ def versions() -> tuple[str, int, int]:
 
 @dataclass(frozen=True)
 class Keys:
-    """A point's key is a hash of the equations, the solver, and every parameter's value, swept or not."""
+    """A key is a hash of the equations, the solver, and the value of each parameter that matters, swept or not."""
 
     solver: str
     fixed: Mapping[str, float]
@@ -47,7 +53,7 @@ class Keys:
 
     def of(self, shape: tuple[int, ...], columns: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
         """For all points in C order. `columns` hold the swept values, and broadcast to `shape`."""
-        values = {**self.fixed, **columns}
+        values = {**self.fixed, **{name: columns[name] for name in self.swept}}
         grids = [np.broadcast_to(np.asarray(values[name], "<f8"), shape) for name in sorted(values)]
         keys, secret = np.empty(int(np.prod(shape)), "S16"), bytes.fromhex(self.solver)
         for start in range(0, len(keys), _KEYED_AT_ONCE):
@@ -82,21 +88,26 @@ class Recipe:
     def parameters(self, values: NDArray[Any]) -> dict[str, float]:
         return dict(zip(self.swept, values.tolist(), strict=True))
 
-    @property
-    def keys(self) -> Keys:
-        defaults, unswept = self.problem.parameters, self.problem.used_parameters - set(self.swept)
+    def _with_needs(self, part: str) -> list["Analysis"]:
+        analysis = self.analyses[part]
+        return [analysis, *(other for name in analysis.needs for other in self._with_needs(name))]
+
+    def keys(self, part: str | None = None) -> Keys:
+        """Those of one part's records, or of whole points. Points that differ only in a sample time share a solve."""
+        analyses = self._with_needs(part) if part else self.analyses.values()
+        named, defaults = {name for it in analyses for name in it.names()}, self.problem.parameters
+        used = self.problem.used_parameters | {name for name in defaults if plain_name(name) in named}
         solver = digest([self.problem.fingerprint, self.coordinates, self.versions[1]]).hex()
-        return Keys(solver, {name: defaults[name] for name in sorted(unswept)}, self.swept)
+        fixed = {name: defaults[name] for name in sorted(used.difference(self.swept))}
+        return Keys(solver, fixed, tuple(name for name in self.swept if name in used or not part))
 
     @cached_property
     def tags(self) -> dict[str, bytes]:
-        """For each part that the study asks for, a hash of what determines it besides the solve."""
+        """For each part that the study asks for, a hash of what determines it besides its key."""
         return {
-            part: SOLVE
-            if part == "solve"
-            else digest([list(it.variables), self.versions[2], self.order, it], 8)
-            for part, it in self.analyses.items()
-        }
+            part: digest([list(analysis.variables), self.versions[2], self.order, self._with_needs(part)], 8)
+            for part, analysis in self.analyses.items()
+        } | {"solve": SOLVE}
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -121,6 +132,24 @@ class Recipe:
 
 
 def point_keys(study: "Study") -> NDArray[Any]:
-    design = study.design
-    columns = {name: design.broadcast(name, design.values[name]) for name in design.parameters}
-    return Recipe.of(study).keys.of(design.shape, columns)
+    return Recipe.of(study).keys().of(study.design.shape, _columns(study))
+
+
+def all_keys(study: "Study") -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
+    """The keys of the points, and those of each part."""
+    recipe = Recipe.of(study)
+    wanted = {"": recipe.keys()} | {part: recipe.keys(part) for part in recipe.tags}
+    keys = each_once(wanted, study.design.shape, _columns(study))
+    return keys.pop(""), keys
+
+
+def each_once(
+    keys: Mapping[str, Keys], shape: tuple[int, ...], columns: Mapping[str, NDArray[Any]]
+) -> dict[str, NDArray[Any]]:
+    """`Keys.of` for each part. As a rule the parts have the same keys, and then share one array."""
+    arrays = {text: one.of(shape, columns) for text, one in {repr(it): it for it in keys.values()}.items()}
+    return {part: arrays[repr(it)] for part, it in keys.items()}
+
+
+def _columns(study: "Study") -> dict[str, NDArray[Any]]:
+    return {name: study.design.broadcast(name, study.design.values[name]) for name in study.design.parameters}
