@@ -4,18 +4,21 @@ import warnings
 from collections.abc import Mapping
 from functools import cached_property, partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from nlr.analysis import directions as unit_vectors
-from nlr.analysis.attraction import Attraction, attraction
-from nlr.analysis.feedback import Fault, Loop, close_loop, hamiltonian_at, inputs_at, method_of
+from nlr.analysis.attraction import Attraction
+from nlr.analysis.distance import Distance
+from nlr.analysis.feedback import close_loop, hamiltonian_at
 from nlr.analysis.radii import Radii, Radius
 from nlr.analysis.residual import residual_by_degree
-from nlr.analysis.simulation import Simulation, Simulator
+from nlr.analysis.simulation import Simulation
+from nlr.controller import Controller
 from nlr.errors import ProblemError
-from nlr.model.arguments import as_order, as_points, as_positive
+from nlr.laws.named import Solved, named_law
+from nlr.model.arguments import as_order, as_points
 from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
 from nlr.solver.arrays import pack
@@ -23,8 +26,15 @@ from nlr.solver.conditioning import Conditioning
 from nlr.solver.expansion import Expansion
 from nlr.solver.recursion import Tangent
 
-if TYPE_CHECKING:
-    from nlr.problem import Problem
+
+class Named(Protocol):
+    """What a solution needs of its `Problem`."""
+
+    @property
+    def states(self) -> tuple[str, ...]: ...
+
+    @property
+    def inputs(self) -> tuple[str, ...]: ...
 
 
 class Solution:
@@ -33,7 +43,7 @@ class Solution:
     Methods take and return states and inputs as they are, not as deviations. `order` cuts the series short.
     """
 
-    def __init__(self, problem: "Problem", point: OperatingPoint, expansion: Expansion) -> None:
+    def __init__(self, problem: Named, point: OperatingPoint, expansion: Expansion) -> None:
         self.problem, self._point, self._expansion = problem, point, expansion
         self._n, self._m, self._gradient = len(point.state), len(point.input), expansion.gradient
         self._u, self._w = expansion.inputs(self._m)
@@ -129,8 +139,14 @@ class Solution:
         points = as_points(x, self._n, "x")
         return np.ascontiguousarray(points.reshape(-1, self._n) - self._point.state), points.shape[:-1]
 
-    def _loop(self, order: int | None) -> Loop:
-        return close_loop(self._point, self._gradient, self._w, as_order(order, self.order))
+    @cached_property
+    def _distance(self) -> Distance:
+        return Distance(self._closed_loop, self.P(1))
+
+    def _controller(self, order: int | None = None, law: str = "minimiser") -> Controller:
+        solved = Solved(self._point, self._gradient, self._u, self._w)
+        chosen = named_law(law, solved, as_order(order, self.order))
+        return Controller(chosen, self.problem.states, self.problem.inputs, lambda: self._distance)
 
     def value(self, x: Any, order: int | None = None) -> Array:
         """The cost-to-go V at x (..., n)."""
@@ -148,21 +164,10 @@ class Solution:
         """The input (..., m).
 
         The "minimiser" law minimises the Hamiltonian for the truncated V_x, and keeps within the limits. The
-        "polynomial" law is the Taylor polynomial of the optimal input, and does not.
+        "polynomial" law is the Taylor polynomial of the optimal input, and does not. "lqr" is the linear law,
+        clipped to the limits.
         """
-        deviations, shape = self._deviations(x)
-        if _is_polynomial(law):
-            u = self._point.input + self._u.parts(deviations, as_order(order, self.order)).sum(axis=1)
-            return _finite(u.reshape(*shape, self._m))
-        u, faults = inputs_at(self._loop(order), deviations)
-        if not np.isfinite(u).all():
-            first = np.argmin(np.isfinite(u).all(axis=1))
-            why = "the model or the series is not finite there"
-            if faults[first] == Fault.NO_MINIMISER:
-                why = "no input minimises the Hamiltonian there"
-            message = f"the control is undefined at x = {deviations[first] + self._point.state}: {why}."
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return u.reshape(*shape, self._m)
+        return self._controller(order, law).control(x)
 
     def polynomial(self, order: int | None = None) -> list[Any]:
         """The polynomial law, as one SymPy expression in the states for each input."""
@@ -173,7 +178,8 @@ class Solution:
     def residual(self, x: Any, order: int | None = None, relative: bool = False) -> Array:
         """L + V_x . x' under `control`; NaN outside the model's domain. `relative` divides by its terms' sizes."""
         deviations, shape = self._deviations(x)
-        values, sizes = hamiltonian_at(self._loop(order), deviations)
+        loop = close_loop(self._point, self._gradient, self._w, as_order(order, self.order))
+        values, sizes = hamiltonian_at(loop, deviations)
         return (values / np.where(sizes > 0, sizes, 1) if relative else values).reshape(shape)[()]
 
     def residual_by_degree(self, order: int | None = None) -> dict[int, float]:
@@ -197,50 +203,29 @@ class Solution:
         """The paper's r*, from the spectral norms of P_k: a lower bound on the radius in every direction."""
         return self._radii.spectral(as_order(order, self.order))
 
-    def _simulator(self, order: int | None) -> Simulator:
-        return Simulator(self._loop(order), self._point.state, self._closed_loop, self.P(1))
-
     def simulate(self, x0: Any, horizon: float, order: int | None = None) -> Simulation:
         """Integrate the true plant under `control`, from x0 for `horizon` units of time."""
-        start = as_points(x0, self._n, "x0")
-        if start.ndim != 1:
-            raise ProblemError(f"x0 has shape {start.shape}. Give one state, and call again for the next.")
-        return self._simulator(order).run(start, as_positive(horizon, "horizon"))
+        return self._controller(order).simulate(x0, horizon)
 
     def attraction(
         self, directions: Any, horizon: float, max_radius: float, order: int | None = None
     ) -> Attraction:
         """How far out along each direction, both ways, the controller still stabilises in simulation."""
-        limits = as_positive(horizon, "horizon"), as_positive(max_radius, "max_radius")
-        return attraction(self._simulator(order), self._directions(directions), *limits)
+        return self._controller(order).attraction(directions, horizon, max_radius)
 
     def export(
         self, language: str, order: int | None = None, name: str = "nlr_control", law: str = "minimiser"
     ) -> str:
         """The source of a stand-alone function that computes `control`, in "c", "matlab" or "numpy"."""
-        from nlr.export.source import export
-
-        kind = "polynomial" if _is_polynomial(law) else method_of(self._point).name.lower()
-        series = {"polynomial": self._u, "series": self._w}.get(kind, self._gradient)
-        names = self.problem.states, self.problem.inputs
-        return export(self._point, names, series, kind, as_order(order, self.order), language, name)
+        return self._controller(order, law).export(language, name)
 
     def to_control(self, order: int | None = None, law: str = "minimiser") -> Any:
         """A python-control I/O system from the states to the inputs, with their names as signal names."""
-        from nlr.export.python_control import controller
-
-        self.control(self._point.state, order, law)  # refuse bad arguments now, not inside a simulation
-        return controller(lambda x: self.control(x, order, law), self.problem.states, self.problem.inputs)
+        return self._controller(order, law).to_control()
 
     def to_arrays(self) -> dict[str, Array]:
         """Plain arrays from which `Problem.restore` rebuilds this solution."""
         return pack(self._expansion, self._point)
-
-
-def _is_polynomial(law: str) -> bool:
-    if law not in ("minimiser", "minimizer", "polynomial"):
-        raise ProblemError(f"the law {law!r} is unknown. Choose 'minimiser' or 'polynomial'.")
-    return law == "polynomial"
 
 
 def _finite(values: Array) -> Array:

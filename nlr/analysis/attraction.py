@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlr.analysis.simulation import Outcome, Simulator
+from nlr.analysis.outcome import Outcome
+from nlr.analysis.simulation import Simulator
 from nlr.series.kernel import Array
 
 _SCAN = 2.0 ** np.arange(-7, 0.1, 0.5)  # fractions of the largest radius, tried from the inside out

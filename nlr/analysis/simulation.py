@@ -3,12 +3,14 @@
 import math
 import warnings
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
-from scipy import linalg
 
-from nlr.analysis.feedback import Fault, Loop, inputs_at, rates
+from nlr.analysis.distance import Distance
+from nlr.analysis.feedback import Loop, rates
+from nlr.analysis.outcome import REASONS, Outcome
+from nlr.laws.evaluation import Fault, inputs
+from nlr.laws.law import Law
 from nlr.series.kernel import Array
 
 TOLERANCE = 1e-8
@@ -16,28 +18,6 @@ _SETTLED = 1e-2  # of the initial distance from the equilibrium
 _ESCAPED = 1e6  # times the initial distance
 _WINDOW, _MOST_STEPS = 250, 300_000
 _WALL = 1e100  # the rate outside the model's domain: it makes the integrator reject the step
-
-
-class Outcome(IntEnum):
-    STABILISED = 1
-    UNDECIDED = 2
-    BLOW_UP = 3
-    CHATTER = 4
-    LEFT_DOMAIN = 5
-    NO_MINIMISER = 6
-    OTHER_EQUILIBRIUM = 7
-
-
-_REASONS = {
-    Outcome.STABILISED: "The state had settled at the equilibrium by t = {t:.4g}.",
-    Outcome.UNDECIDED: "Too short to tell: by t = {t:.4g} the state had neither settled nor escaped. "
-    "Use a longer horizon.",
-    Outcome.BLOW_UP: "Blow-up: the state diverges, and was {growth:.3g} times as far out by t = {t:.4g}.",
-    Outcome.CHATTER: "Chatter: the input switches so fast that time stopped advancing at t = {t:.4g}.",
-    Outcome.LEFT_DOMAIN: "The state left the model's domain, or met a singularity of it, at t = {t:.4g}.",
-    Outcome.NO_MINIMISER: "At t = {t:.4g}, no input minimises the Hamiltonian. Check that the cost is convex in u.",
-    Outcome.OTHER_EQUILIBRIUM: "The state had come to rest at another equilibrium by t = {t:.4g}.",
-}
 
 
 @dataclass(frozen=True)
@@ -58,27 +38,14 @@ class Simulation:
 
 
 class Simulator:
-    """Distances are those of the linear closed loop's Lyapunov function, in which that loop only ever shrinks."""
-
-    def __init__(self, loop: Loop, equilibrium: Array, closed_loop: Array, value: Array) -> None:
-        self.loop, self.equilibrium, self.closed_loop, self.value = loop, equilibrium, closed_loop, value
-        balanced, (scale, _) = linalg.matrix_balance(closed_loop, permute=False, separate=True)
-        if (np.diag(value) > 1e-12 * np.abs(value * np.outer(scale, scale)).max() / scale**2).all():
-            scale = 1 / np.sqrt(np.diag(value))  # free of the states' units even where they are not coupled
-            balanced = closed_loop * scale / scale[:, None]
-        lyapunov = linalg.solve_continuous_lyapunov(balanced.T, -np.eye(len(scale)))
-        sizes, axes = np.linalg.eigh(lyapunov)
-        sizes = np.maximum(sizes, 1e-16 * sizes[-1])
-        self.metric = (axes * np.sqrt(sizes)).T / scale
-        self.reach = scale * np.sqrt((axes**2 / sizes).sum(axis=1))  # of each state, at distance 1
-        self.poles = np.linalg.eigvals(balanced)
-        self.out, self.fault = np.empty(len(scale) + 1), 0
-
-    def _distance(self, deviation: Array) -> float:
-        return math.hypot(*(self.metric @ deviation).tolist())
+    def __init__(self, law: Law, distance: Distance) -> None:
+        self.law, self.loop, self.equilibrium = law, Loop.of(law, law.polynomial), law.point.state
+        self._distance, self.closed_loop, self.value = distance, distance.closed_loop, distance.value
+        self.metric, self.reach, self.poles = distance.metric, distance.reach, distance.poles
+        self.out, self.fault = np.empty(self.loop.n + 1), 0
 
     def _rates(self, _: float, state: Array) -> Array:
-        if fault := rates(self.loop, state, self.out):
+        if fault := rates(self.loop.law, self.loop.plant, state, self.out):
             self.fault, self.out[:] = fault, _WALL
         return self.out
 
@@ -119,7 +86,10 @@ class Simulator:
     def _stiff_or_singular(self, state: Array) -> Outcome:
         """A state that is moving absurdly fast is at a singularity, unless the series' own growth drives it."""
         self._rates(0, state)
-        linear, highest = np.abs(self.loop.parts[0]).max(), np.abs(self.loop.parts[1:]).max(initial=0)
+        linear, highest = (
+            np.abs(self.loop.law.polynomial.parts[0]).max(),
+            np.abs(self.loop.law.polynomial.parts[1:]).max(initial=0),
+        )
         return Outcome.BLOW_UP if highest > 1e3 * linear else Outcome.LEFT_DOMAIN
 
     def _integrate(
@@ -199,7 +169,7 @@ class Simulator:
         deviations = np.ascontiguousarray(states[:, :-1])
         growth = self._distance(deviations[-1]) / (self._distance(deviations[0]) or 1)
         cost = float(states[-1, -1]) if outcome <= Outcome.UNDECIDED else math.inf
-        reason = _REASONS[outcome].format(t=times[-1], growth=growth)
+        reason = REASONS[outcome].format(t=times[-1], growth=growth)
         x = self.equilibrium + deviations
         x[0] = x0
-        return Simulation(np.array(times), x, inputs_at(self.loop, deviations)[0], cost, outcome, reason)
+        return Simulation(np.array(times), x, inputs(self.law, deviations)[0], cost, outcome, reason)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlr.expressions.calculus import derivatives
-from nlr.expressions.graph import ONE, VARIABLE, ZERO, Kind
+from nlr.expressions.graph import ONE, ZERO, Kind
 from nlr.expressions.tape import blank_registers, record
 from nlr.model.equations import Equations
 from nlr.model.lowering import Term, lower
+from nlr.model.routines import Routines, augmented
 from nlr.series.kernel import Array
 from nlr.series.monomials import Monomials
 from nlr.series.program import Layout, lay_out
@@ -40,6 +41,7 @@ class Hamiltonian:
     def __init__(self, equations: Equations, structure: Structure) -> None:
         # A copy, so that node numbers, and with them the order of sums, do not depend on earlier points.
         self.graph = g = equations.graph.copy()
+        self.equations = equations
         self.x, inputs, n = equations.x, equations.u, len(equations.x)
         self.limited = {j: equations.saturations[j] for j in structure.limited}
         self.w = [g.symbol("w", Kind.INPUT) for _ in inputs]
@@ -120,10 +122,20 @@ class Hamiltonian:
             self.rate[j] = saturation.rate(g)
 
     @cached_property
-    def tapes(self) -> list[Array]:
-        """What to recompute when x, w or the costate changes: for M, a Newton step, the plant, the penalty."""
-        roots = [self.mass, self.stationarity + self.curvature, [*self.u, *self.dynamics, self.cost]]
-        return [record(self.graph, nodes, VARIABLE) for nodes in (*roots, self.input_slope)]
+    def feedback(self) -> Routines:
+        """From x, the costate and w: M', a Newton step's system, and u."""
+        n, m = len(self.x), len(self.w)
+        mass = augmented([self.mass[i::n] for i in range(n if self.mass else 0)])
+        newton = augmented([self.curvature[j * m : (j + 1) * m] for j in range(m)], self.stationarity)
+        return Routines(self.graph, [self.x, self.costate, self.w], [mass, newton, self.u])
+
+    @cached_property
+    def plant(self) -> Routines:
+        """From x, w and the abscissa: F, L and M, and the saturation's slope."""
+        n = len(self.x)
+        mass = augmented([self.mass[i * n : (i + 1) * n] for i in range(n if self.mass else 0)])
+        results = [[*self.dynamics, self.cost, *mass], self.input_slope]
+        return Routines(self.graph, [self.x, self.w, self.abscissa], results)
 
     def layout(self, table: Monomials, mixed: bool) -> Layout:
         known = self._layout

@@ -1,0 +1,68 @@
+"""All that can be done with one feedback law."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from nlr.analysis.attraction import Attraction, attraction
+from nlr.analysis.directions import spread, unit
+from nlr.analysis.distance import Distance
+from nlr.analysis.simulation import Simulation, Simulator
+from nlr.errors import ProblemError
+from nlr.laws.evaluation import Fault, inputs
+from nlr.laws.law import Gives, Law
+from nlr.model.arguments import as_points, as_positive
+from nlr.series.kernel import Array
+
+
+@dataclass(frozen=True)
+class Controller:
+    """Methods take and return states and inputs as they are, not as deviations."""
+
+    law: Law
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    distance: Callable[[], Distance]  # called only by what simulates
+
+    def control(self, x: Any) -> Array:
+        """The input (..., m); NaN, with a warning, where the law has none."""
+        points = as_points(x, len(self.states), "x")
+        rows = points.reshape(-1, len(self.states))
+        u, faults = inputs(self.law, rows - self.law.point.state)
+        if not np.isfinite(u).all():
+            first = np.argmin(np.isfinite(u).all(axis=1))
+            why = "the model or the series is not finite there"
+            if faults[first] == Fault.NO_MINIMISER:
+                why = "no input minimises the Hamiltonian there"
+            warnings.warn(
+                f"the control is undefined at x = {rows[first]}: {why}.", RuntimeWarning, stacklevel=3
+            )
+        return u.reshape(*points.shape[:-1], len(self.inputs))
+
+    def simulate(self, x0: Any, horizon: float) -> Simulation:
+        start = as_points(x0, len(self.states), "x0")
+        if start.ndim != 1:
+            raise ProblemError(f"x0 has shape {start.shape}. Give one state, and call again for the next.")
+        return Simulator(self.law, self.distance()).run(start, as_positive(horizon, "horizon"))
+
+    def attraction(self, directions: Any, horizon: float, max_radius: float) -> Attraction:
+        limits = as_positive(horizon, "horizon"), as_positive(max_radius, "max_radius")
+        n = len(self.states)
+        rays = spread(n, directions) if isinstance(directions, Integral) else unit(directions, n)  # type: ignore[arg-type]
+        return attraction(Simulator(self.law, self.distance()), rays, *limits)
+
+    def export(self, language: str, name: str = "nlr_control") -> str:
+        from nlr.export.source import export  # loads Jinja
+
+        law, solver = self.law, "explicit" if self.law.point.hamiltonian.explicit else "newton"
+        kind = {Gives.INPUT: "polynomial", Gives.FREE_INPUT: "series"}.get(law.gives, solver)
+        return export(law.point, (self.states, self.inputs), law.polynomial, kind, law.order, language, name)
+
+    def to_control(self) -> Any:
+        from nlr.export.python_control import controller
+
+        return controller(self.control, self.states, self.inputs)
