@@ -10,10 +10,9 @@ import numpy as np
 
 from nlr.errors import ProblemError
 from nlr.quantities import counted
-from nlr.report.findings import findings
-from nlr.report.influence import ranked
 from nlr.report.rendering import render
 from nlr.report.results import Results
+from nlr.report.sections import findings
 from nlr.report.wording import listed, number
 
 
@@ -29,7 +28,7 @@ def _entry(folder: Path, beside: Path) -> dict[str, Any]:
     try:
         results = Results(folder / "study.zarr")
         with np.errstate(all="ignore"):
-            found = findings(results, ranked(results))
+            found = findings(results)
     except (ProblemError, OSError, ValueError, KeyError, RuntimeError) as error:
         # One damaged study must not keep the others off the page.
         return entry | {"facts": f"Its store cannot be read: {error}"}

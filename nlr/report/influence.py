@@ -56,6 +56,10 @@ def ranked(results: Results) -> list[Influence]:
     return sorted(influences, key=lambda influence: -np.nan_to_num(getattr(influence, measure), nan=-1))
 
 
+def strongest_first(results: Results) -> list[str]:
+    return list(dict.fromkeys([*(influence.name for influence in ranked(results)), *results.varied]))
+
+
 def is_by_slope(influences: list[Influence]) -> bool:
     return all(np.isfinite(influence.strength) for influence in influences)
 

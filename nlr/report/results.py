@@ -199,3 +199,12 @@ class Results:
         return (
             np.arange(size) if size <= most else np.sort(np.random.default_rng(0).choice(size, most, False))
         )
+
+    @property
+    def at_reference(self) -> str:
+        return "At the reference point, " if self.design.size > 1 else ""
+
+    def start_name(self, start: int) -> str:
+        state = self.study.analyses["simulation"].initial_states[start]
+        digits = 4 if np.abs(state).max() < 100 else 8
+        return wording.vector(state, digits) if len(state) <= 4 else f"start {start}"

@@ -1,7 +1,8 @@
-"""Numbers, points and lists as the report writes them."""
+"""Numbers, points, lists, findings and tables as the report writes them."""
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import SupportsFloat
 
 
@@ -48,3 +49,27 @@ def order_name(order: int) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def radius_cells(estimate: float, low: float, high: float, resolved: bool) -> list[str]:
+    if not resolved:
+        return ["unresolved", f"at least {number(low)}" if low > 0 else "–"]
+    return [number(estimate), f"{number(low)} to {number(high)}" if math.isfinite(low) else "–"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    question: str
+    answer: str
+    details: list[str]
+    section: str
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    marked: set[int] = field(default_factory=set)  # rows to stress
+    is_prose: bool = False

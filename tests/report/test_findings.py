@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from nlr.report import tables
-from nlr.report.figures.trade import frontier
-from nlr.report.findings import findings
 from nlr.report.influence import entangled, ranked, variance_share
 from nlr.report.orders import enough
 from nlr.report.results import Results
+from nlr.report.sections import findings
+from nlr.report.sections.points import failures
+from nlr.report.sections.trade import frontier
 
 INF = np.inf
 
@@ -16,8 +16,7 @@ INF = np.inf
 def said(store):
     results = Results(store)
     return {
-        f.question: " ".join([f"{f.answer}.", *f.details]).replace("\xa0", " ")
-        for f in findings(results, ranked(results))
+        f.question: " ".join([f"{f.answer}.", *f.details]).replace("\xa0", " ") for f in findings(results)
     }
 
 
@@ -57,7 +56,7 @@ def test_failures_come_first_when_most_points_failed(store):
     assert text.startswith("12 of 15 points failed. By cause: no solution (12).")
     results = Results(store("mostly_failed"))
     assert results.parameters(results.reference) == {"r": 2, "q": 1}
-    assert tables.failures(results).rows[0][:3] == ["No solution", "12", "r from −3 to 0"]
+    assert failures(results).rows[0][:3] == ["No solution", "12", "r from −3 to 0"]
     assert list(said(store("all_failed"))) == ["What failed?"]
 
 

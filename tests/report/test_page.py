@@ -5,7 +5,7 @@ import pytest
 
 from nlr.report import write_index, write_report
 from nlr.report.equations import typeset
-from nlr.report.figures import convergence
+from nlr.report.sections import SECTIONS, Section
 from tests.report.studies import HOSTILE
 
 BASICS = {"convergence", "region"}
@@ -110,7 +110,7 @@ def test_a_figure_that_fails_is_named_and_spares_the_page(store, tmp_path, monke
     def overflowing(results):
         raise OverflowError("too large")
 
-    monkeypatch.setattr(convergence, "convergence", overflowing)
+    monkeypatch.setattr("nlr.report.page.SECTIONS", [Section("a", "A", [overflowing]), *SECTIONS])
     write_report(store("linear"), tmp_path / "report.html", tmp_path / "figures")
     assert "“overflowing” could not be drawn: too large" in (tmp_path / "report.html").read_text()
 

@@ -7,13 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nlr.report.figures import style
-from nlr.report.figures.style import BLUE, GREY, ORANGE, Plot
+from nlr.quantities import counted
+from nlr.report import style
 from nlr.report.reading import Array
 from nlr.report.results import Results
 from nlr.report.scales import thinned
-from nlr.report.wording import number, percent
+from nlr.report.style import BLUE, GREY, ORANGE, Plot
+from nlr.report.wording import Finding, Table, number, percent, radius_cells
 from nlr.solution import Solution
+from nlr.status import Status
 from nlr.study.analyses.summary import RADIUS_FRACTIONS
 
 
@@ -108,3 +110,29 @@ def _residuals(ax: Axes, orders: tuple[int, ...], residuals: Array) -> str:
     ax.set(ylabel="relative residual", title="HJB residual")
     _legend(ax, "lower left")
     return " Last, how nearly each order solves the HJB equation, along its worst direction."
+
+
+def finding(results: Results) -> Finding | None:
+    if not (noted := results.examples.get(Status.SOLVED)):
+        return None
+    where = f"At {results.describe(noted.index)}: " if results.scales else ""
+    answer = f"The solver left a caution at {counted(noted.count, 'point')}"
+    return Finding("Is it accurate?", answer, [where + noted.message], "convergence", is_warning=True)
+
+
+def by_order(results: Results) -> Table:
+    names = (
+        "r_star",
+        "r_star_low",
+        "r_star_high",
+        "r_star_resolved",
+        "r_star_root_test",
+        "radius_resolved_share",
+    )
+    columns = [results.at(name, results.reference) for name in names]
+    rows = [
+        [f"Order {order}", *radius_cells(*radius), number(root_test), percent(share)]
+        for order, *radius, root_test, share in zip(results.orders, *columns, strict=True)
+    ]
+    header = ["Terms up to", "r*", "Interval", "Root test", "Directions resolved"]
+    return Table("The radius belongs to the whole series. More terms only show it better.", header, rows)

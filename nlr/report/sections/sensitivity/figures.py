@@ -7,18 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from nlr.report.figures import style
-from nlr.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, Plot, colour_bar
-from nlr.report.influence import Influence, is_by_slope
+from nlr.report import style
+from nlr.report.influence import is_by_slope, ranked, strongest_first
 from nlr.report.reading import Array
 from nlr.report.results import Results
 from nlr.report.scales import thinned
+from nlr.report.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, Plot, colour_bar
 
 _MOST_PANELS, _MOST_ALONG, _MOST_CELLS, _MARKED_UP_TO = 12, 200, 120, 40
 
 
-def sensitivity(results: Results, names: list[str]) -> Plot | str | None:
-    if not names:
+def sensitivity(results: Results) -> Plot | str | None:
+    if not (names := strongest_first(results)):
         return None
     if not np.isfinite(results.radius).any():
         if np.isinf(results.radius).any():
@@ -106,8 +106,8 @@ def _cases(ax: Axes, results: Results, name: str) -> Array:
     return _mark_exceptions(ax, results, places, points)
 
 
-def sensitivity_pairs(results: Results, names: list[str]) -> Plot | None:
-    known = results.radius[np.isfinite(results.radius)]
+def sensitivity_pairs(results: Results) -> Plot | None:
+    names, known = strongest_first(results), results.radius[np.isfinite(results.radius)]
     if len(names) < 2 or len(known) < 3 or known.max() <= known.min() * 1.005:
         return None
     pairs, norm = (
@@ -174,8 +174,8 @@ def _case_map(ax: Axes, results: Results, pair: tuple[str, str], norm: Normalize
         style.parameter_axis(ax, which, name, results.scales[name])
 
 
-def influence(results: Results, influences: list[Influence]) -> Plot | None:
-    by_slope, shown = is_by_slope(influences), influences[:_MOST_PANELS]
+def influence(results: Results) -> Plot | None:
+    by_slope, shown = is_by_slope(influences := ranked(results)), influences[:_MOST_PANELS]
     sizes = np.array([each.strength if by_slope else 100 * each.share for each in shown])
     if len(shown) < 3 or np.isnan(sizes).any() or not (sizes > 1e-3).any():
         return None

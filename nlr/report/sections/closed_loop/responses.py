@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nlr.analysis.simulation import Simulation
-from nlr.report.figures import style
-from nlr.report.figures.style import GREY, Plot
-from nlr.report.findings import start_name
+from nlr.report import style
+from nlr.report.influence import strongest_first
 from nlr.report.reading import Array
 from nlr.report.results import Results
 from nlr.report.scales import thinned
+from nlr.report.style import GREY, Plot
 from nlr.report.wording import listed, order_name
 
 _MOST_STARTS, _MOST_STEPS = 3, 600
@@ -42,8 +42,9 @@ def closed_loop(results: Results) -> Plot:
     return _responses(results, curves, states, inputs, caption)
 
 
-def closed_loop_by_parameter(results: Results, names: list[str]) -> Plot | None:
+def closed_loop_by_parameter(results: Results) -> Plot | None:
     """Along the strongest parameter, or a limit that is swept to infinity: with and without it is the question."""
+    names = [name for name in strongest_first(results) if name in results.grid_parameters]
     lines = {name: line[results.solved[line]] for name in names for line in [results.line(name)]}
     if not (names := [name for name in names if len(lines[name]) > 1]):
         return None
@@ -59,12 +60,8 @@ def closed_loop_by_parameter(results: Results, names: list[str]) -> Plot | None:
 
 
 def _responses(results: Results, curves: list[Curve], state_count: int, inputs: int, caption: str) -> Plot:
-    settings, problem, (starts, cut) = (
-        results.study.analyses["simulation"],
-        results.study.problem,
-        shown_starts(results),
-    )
-    assert settings
+    settings, problem = results.study.analyses["simulation"], results.study.problem
+    starts, cut = shown_starts(results)
     reference = results.solution(results.reference)
     away = np.abs(settings.initial_states[starts] - reference.equilibrium).max(axis=0)
     states, rows = sorted(np.argsort(-away, kind="stable")[:state_count].tolist()), state_count + inputs
@@ -100,12 +97,12 @@ def _responses(results: Results, curves: list[Curve], state_count: int, inputs: 
             )
         for ax in own[:-1]:
             ax.tick_params(labelbottom=False)
-        own[0].set_title(f"from {start_name(results, start)}")
+        own[0].set_title(f"from {results.start_name(start)}")
         own[-1].set_xlabel("time")
         if unsettled := [
             curve.label for curve, settled in zip(curves, ends == 1, strict=True) if not settled
         ]:
-            caption += f" Not brought to rest from {start_name(results, start)}: {listed(unsettled)}."
+            caption += f" Not brought to rest from {results.start_name(start)}: {listed(unsettled)}."
     for ax, name in zip(
         axes[:: len(starts)], [*(problem.states[i] for i in states), *problem.inputs], strict=False
     ):
@@ -121,7 +118,6 @@ def _simulate(
 ) -> tuple[list[Simulation], float]:
     """The runs, and when those that settle have all but done so. The others, which are slow, stop there."""
     settings, runs, ends = results.study.analyses["simulation"], {}, []
-    assert settings
     x0 = settings.initial_states[start]
     for i in np.flatnonzero(settles):
         solution = results.solution(curves[i].point)

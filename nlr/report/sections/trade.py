@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import Normalize
 
-from nlr.report.figures import style
-from nlr.report.figures.style import INK, RED, Plot, colour_bar
+from nlr.report import style
+from nlr.report.influence import strongest_first
 from nlr.report.reading import Array, chunks_of
 from nlr.report.results import Results
 from nlr.report.scales import thinned
+from nlr.report.style import INK, RED, Plot, colour_bar
 
 
 def frontier(radius: Array, penalty: Array) -> Array:
@@ -38,8 +39,8 @@ def _measures(results: Results) -> dict[str, Array]:
     }
 
 
-def trade(results: Results, names: list[str]) -> Plot | str | None:
-    if not names or np.isfinite(results.radius).sum() < 2:
+def trade(results: Results) -> Plot | str | None:
+    if not (names := strongest_first(results)) or np.isfinite(results.radius).sum() < 2:
         return None
     if not (measures := _measures(results)):
         return (

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from nlr.report.figures import style
-from nlr.report.figures.region import axis_reach, shown_radius, slice_of
-from nlr.report.figures.style import BLUE, GREY, ORANGE, PALE, Plot
+from nlr.report import style
 from nlr.report.reading import Array
 from nlr.report.results import Results
-from nlr.report.wording import number, order_name
+from nlr.report.sections.region.figures import axis_reach, shown_radius, slice_of
+from nlr.report.style import BLUE, GREY, ORANGE, PALE, Plot
+from nlr.report.wording import Finding, capitalised, listed, number, order_name
 
 _LOWER_BOUND: dict[str, Any] = {"marker": "o", "linestyle": "none", "markerfacecolor": "white", "zorder": 3}
 
@@ -88,3 +88,23 @@ def _by_ray(ax: Axes, results: Results, rays: Array, radii: Array, bounded: Arra
         title="By ray",
     )
     return "beside the radius of convergence along the same rays"
+
+
+def finding(results: Results) -> Finding | None:
+    if not (settings := results.study.analyses.get("attraction")):
+        return None
+    radii = results.at("attraction_radius", results.reference).reshape(len(results.orders), -1)
+    bounded = results.at("attraction_bounded", results.reference).reshape(radii.shape)
+    least = radii.min(axis=1)
+    best = int(np.argmax(least >= least.max() * 0.98))  # the search itself is good to 1%
+
+    def reach(position: int) -> str:
+        return "at least " * (not bounded[position, np.argmin(radii[position])]) + number(least[position])
+
+    reaches = listed(f"{reach(i)} with {order_name(order)}" for i, order in enumerate(results.orders))
+    details = [
+        capitalised(f"{results.at_reference}along the worst of {radii.shape[1]:,} rays: {reaches}."),
+        f"This is empirical: simulated out to {number(settings.max_radius)}, with nothing known between rays.",
+    ]
+    answer = f"{capitalised(reach(best))} away, with {order_name(results.orders[best])}"
+    return Finding("From how far does it recover?", answer, details, "attraction")

@@ -3,13 +3,12 @@
 import numpy as np
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
-from nlr.report import orders
-from nlr.report.figures import style
-from nlr.report.figures.closed_loop import shown_starts
-from nlr.report.figures.style import BLUE, GREY, INK, ORANGE, RED, Plot, colour_bar
-from nlr.report.findings import start_name
+from nlr.report import orders, style
+from nlr.report.influence import strongest_first
 from nlr.report.results import Results
 from nlr.report.scales import thinned
+from nlr.report.sections.closed_loop.responses import shown_starts
+from nlr.report.style import BLUE, GREY, INK, ORANGE, RED, Plot, colour_bar
 from nlr.report.wording import number
 
 _EXCESS = [0, 1, 3, 10, 30, 100, 1e300]  # per cent
@@ -65,18 +64,16 @@ def cost_by_order(results: Results) -> Plot | None:
                 label="enough",
             )
         style.fit_axis(ax, "y", np.concatenate([known, guess[near]]), headroom=0.16)
-        ax.set(ylabel="cost", title=f"from {start_name(results, start)}")
+        ax.set(ylabel="cost", title=f"from {results.start_name(start)}")
     style.legend(figure)
     caption = "The cost of each order, and what its value function predicts."
     caption += " Inside the region of convergence the two meet."
     caption += " Predictions that are far off are left out." * is_clipped
-    return Plot(
-        figure,
-        caption + cut,
-    )
+    return Plot(figure, caption + cut)
 
 
-def orders_by_parameter(results: Results, names: list[str]) -> Plot | None:
+def orders_by_parameter(results: Results) -> Plot | None:
+    names = [name for name in strongest_first(results) if name in results.grid_parameters]
     if not names or len(results.orders) == 1:
         return None
     (starts, cut), names, shown = shown_starts(results), names[:3], thinned(len(results.orders), 10)
@@ -109,13 +106,12 @@ def orders_by_parameter(results: Results, names: list[str]) -> Plot | None:
             labels = ["LQR" if results.orders[i] == 1 else str(results.orders[i]) for i in shown]
             style.set_ticks(ax.yaxis, range(len(shown)), labels)
             ax.set(
-                ylabel="order" * (start == starts[0]), title=f"from {start_name(results, start)}" * (row == 0)
+                ylabel="order" * (start == starts[0]), title=f"from {results.start_name(start)}" * (row == 0)
             )
     bar = colour_bar(figure, axes[len(starts) - 1], norm, "extra cost (%)", _EXCESS_COLOURS)
     style.set_ticks(bar.yaxis, _EXCESS[:-1], [number(level) for level in _EXCESS[:-1]])
     style.legend(figure)
     held = ", with the other parameters at the reference point" * (len(results.varied) > 1)
     return Plot(
-        figure,
-        f"Which order to use where: each order’s cost above the best in its column{held}.{cut}",
+        figure, f"Which order to use where: each order’s cost above the best in its column{held}.{cut}"
     )

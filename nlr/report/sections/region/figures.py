@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from nlr.analysis.radii import Radius
-from nlr.report.figures import style
-from nlr.report.figures.style import BLUE, GREY, INK, ORANGE, RED, Plot
+from nlr.report import style
 from nlr.report.reading import Array
 from nlr.report.results import Results
 from nlr.report.scales import thinned
+from nlr.report.style import BLUE, GREY, INK, ORANGE, RED, Plot
 from nlr.report.wording import number
 from nlr.solution import Solution
 
@@ -51,11 +51,8 @@ def region(results: Results) -> Plot | str:
     is_telling = results.is_telling[results.reference]
     if solution.order == 1 or not (is_telling or (n > 1 and 0 < r_star.root_test < np.inf)):
         return f"The terms up to order {solution.order} show nothing of the region. Add a higher order to `orders`."
-    starts = (
-        results.study.analyses["simulation"].initial_states
-        if results.study.analyses.get("simulation")
-        else np.empty((0, n))
-    )
+    simulated = results.study.analyses.get("simulation")
+    starts = simulated.initial_states if simulated else np.empty((0, n))
     if n == 1:
         return _interval(results, solution, starts)
     reach = axis_reach(solution, is_telling)
