@@ -20,6 +20,7 @@ from nlr.errors import ProblemError
 from nlr.laws.named import Solved, named_law
 from nlr.model.arguments import as_order, as_points
 from nlr.model.operating_point import OperatingPoint
+from nlr.model.region import Region, region_at
 from nlr.series.kernel import Array
 from nlr.solver.arrays import pack
 from nlr.solver.conditioning import Conditioning
@@ -142,6 +143,9 @@ class Solution:
     @cached_property
     def _distance(self) -> Distance:
         return Distance(self._closed_loop, self.P(1))
+
+    def _region(self, given: Any) -> Region:
+        return region_at(self._point, given)
 
     def _controller(self, order: int | None = None, law: str = "minimiser") -> Controller:
         solved = Solved(self._point, self._gradient, self._u, self._w)

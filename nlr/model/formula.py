@@ -1,6 +1,6 @@
 """Expressions of the parameters and the equilibrium, such as the ends of a region or a sample time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -14,10 +14,13 @@ from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
 
 
-def constants_at(point: OperatingPoint, states: Sequence[str], inputs: Sequence[str]) -> dict[str, float]:
-    """What a formula may name: each parameter, and `<name>_eq` for each state and input."""
-    rest = zip([*states, *inputs], [*point.state.tolist(), *point.input.tolist()], strict=True)
-    named = {f"{name}_eq": value for name, value in rest} | point.parameters
+def constants_at(point: OperatingPoint) -> dict[str, float]:
+    """What a formula may name: parameters, `<name>_eq`, and definitions that use no state or input."""
+    equations = point.hamiltonian.equations
+    rest = zip(equations.states + equations.inputs, [*point.state, *point.input], strict=True)
+    fixed = {name: node for name, node in equations.definitions.items() if not equations.graph.varies(node)}
+    named = {f"{name}_eq": float(value) for name, value in rest} | point.parameters
+    named |= {name: float(point.registers[node]) for name, node in fixed.items()}
     return {plain_name(name): value for name, value in named.items()}
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from nlr.errors import ProblemError, located
 from nlr.model.arguments import as_list, as_mapping
-from nlr.model.formula import evaluate
+from nlr.model.formula import constants_at, evaluate
+from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
 
 
@@ -53,6 +54,10 @@ class Region:
                 farthest = np.argmax(np.abs(row - 0.5))
                 row[farthest] = row[farthest].round()
         return np.clip(self.low * (1 - shares) + self.high * shares, self.low, self.high)
+
+
+def region_at(point: OperatingPoint, given: Any) -> Region:
+    return read_region(given, point.hamiltonian.equations.states, point.state, constants_at(point))
 
 
 def read_region(

@@ -89,7 +89,7 @@ def _coordinates(study: Study) -> Coordinates:
         "series_degree": (("series_degree",), np.arange(1, order + 1)),
     }
     for analysis in study.analyses.values():
-        own |= analysis.coordinates()
+        own |= analysis.coordinates(problem)
     if study.design.labels:
         own["case_label"] = ("case",), np.array(study.design.labels, object)
     return {name: ((dim,), column) for name, (dim, column) in study.design.coordinates.items()} | {

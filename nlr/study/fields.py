@@ -43,6 +43,7 @@ def _closed(**properties: Schema) -> Schema:
     return {"type": "object", "properties": properties, "additionalProperties": False}
 
 
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SCALAR: Schema = {"type": ["number", "string"]}
 _TEXT: Schema = {"type": ["string", "number", "boolean"]}  # YAML 1.1 tools read the name `on` as true
 _MATRIX = _one_or_many(_one_or_many(_SCALAR))
@@ -136,6 +137,26 @@ def _seconds(value: Any) -> float | None:
     return None if number(value) == math.inf else positive(value)
 
 
+def flag(value: Any) -> bool:
+    if (word := str(value).strip().lower()) not in _FLAGS:
+        raise ProblemError(f"expected true or false, but found {described(value)}.")
+    return _FLAGS[word]
+
+
+def _not_negative(value: Any) -> float:
+    if (result := finite(value)) < 0:
+        raise ProblemError(f"it is {result:g}. Give a number from 0 up.")
+    return result
+
+
+def _share(value: Any) -> float:
+    is_percent = isinstance(value, str) and value.rstrip().endswith("%")
+    share = finite(value.rstrip()[:-1]) / 100 if is_percent else finite(value)
+    if not 0 < share < 1:
+        raise ProblemError(f"it is {share:g}. Give a relative error between 0 and 1, such as 0.01.")
+    return share
+
+
 def counted(lowest: int, highest: int) -> tuple[PlainValidator, WithJsonSchema]:
     validator = PlainValidator(lambda value: whole(value, lowest, highest))
     return validator, WithJsonSchema(_whole_schema(lowest, highest))
@@ -147,6 +168,9 @@ Names = Annotated[list[str], PlainValidator(_names), WithJsonSchema(_one_or_many
 Number = Annotated[float, PlainValidator(number), WithJsonSchema(_SCALAR)]
 Finite = Annotated[float, PlainValidator(finite), WithJsonSchema(_SCALAR)]
 Positive = Annotated[float, PlainValidator(positive), WithJsonSchema(_SCALAR)]
+NotNegative = Annotated[float, PlainValidator(_not_negative), WithJsonSchema(_SCALAR)]
+Share = Annotated[float, PlainValidator(_share), WithJsonSchema(_SCALAR)]
+Flag = Annotated[bool, PlainValidator(flag), WithJsonSchema({"type": ["boolean", "string"]})]
 Seconds = Annotated[float | None, PlainValidator(_seconds), WithJsonSchema(_SCALAR)]
 Orders = Annotated[
     list[int], PlainValidator(_orders), WithJsonSchema(_one_or_many(_whole_schema(1, limits.ORDER)))
@@ -161,4 +185,5 @@ Expression = Annotated[Any, PlainValidator(_expression), WithJsonSchema(_SCALAR)
 _Nested = Annotated[Any, PlainValidator(lambda value: _expressions(value))]
 Matrix = Annotated[_Nested, WithJsonSchema(_MATRIX)]
 Dynamics = Annotated[_Nested, WithJsonSchema(_either(_one_or_many(_SCALAR), _by_name(_SCALAR)))]
+Ends = Annotated[_Nested, WithJsonSchema(_LIMIT)]
 Limit = Annotated[_Nested, WithJsonSchema(_either(_LIMIT, _closed(limit=_LIMIT, phi=_SCALAR)))]

@@ -11,3 +11,4 @@ POINTS = 100_000_000
 SWEPT_AXES = 24  # with the store's own dimensions, under NumPy's 32 for broadcasting
 ORDER = 1000
 DIRECTIONS = 100_000
+STARTS = 100_000

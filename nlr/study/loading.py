@@ -11,7 +11,7 @@ from nlr.study.design import Design
 from nlr.study.document import read_document
 from nlr.study.model import StudyFile, validated
 from nlr.study.names import is_reserved
-from nlr.study.probing import described_point, first_mistake
+from nlr.study.probing import check_point, described_point, first_mistake
 from nlr.study.refusal import FileError
 from nlr.study.study import Study
 from nlr.study.syntax import check_syntax
@@ -110,8 +110,8 @@ def _with_declared_names(file: StudyFile) -> StudyFile:
 
 
 def _check_used(study: Study, file: StudyFile) -> None:
-    for name in study.design.parameters:
-        if name not in study.problem.used_parameters:
+    for name, role in study.roles.items():
+        if role == "loop" and not any(plain_name(name) in names for names in study.names.values()):
             message = f"nothing uses '{name}', so sweeping it would change nothing."
             raise ProblemError(f"{message} Put it in the equations, or do not sweep it.", _key_of(file, name))
 
@@ -137,7 +137,7 @@ def _check_points(study: Study, file: StudyFile, cases: Cases | None) -> None:
 
 def _message_at(study: Study, point: dict[str, float]) -> str | None:
     try:
-        study.problem.check(1, point)
+        check_point(study, 1, point)
     except ProblemError as error:
         return error.message
     return None

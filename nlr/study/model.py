@@ -100,6 +100,13 @@ _KEYS: dict[str, Any] = {
 AnalysisKeys: Any = create_model("AnalysisKeys", __base__=Section, **_KEYS)
 
 
+class Report(Section):
+    """What the report draws."""
+
+    states: fields.Names = []
+    """The states to plot. The default is those of the tightest direction."""
+
+
 class StudyFile(AnalysisKeys, ProblemKeys):
     """An optimal control problem, and the points and orders at which nlr solves it."""
 
@@ -109,8 +116,9 @@ class StudyFile(AnalysisKeys, ProblemKeys):
     """The heading of the report."""
     description: Text | None = None
     """A paragraph for the top of the report."""
+    report: Report | None = None
     orders: fields.Orders
-    """The degrees of the controllers to compare, such as [1, 5, 10]. Order 1 is LQR."""
+    """The degrees of the controllers to compare, such as [1, 5, 10]."""
     sweep: dict[str, Axis] = {}
     """A grid: for each parameter, a list or {from, to, points, scale}."""
     together: dict[str, Axis] = {}

@@ -3,6 +3,8 @@
 import numpy as np
 
 from nlr.errors import ProblemError
+from nlr.study.analyses import Analysis
+from nlr.study.analyses.site import Site
 from nlr.study.design import Design
 from nlr.study.study import Study
 
@@ -46,15 +48,25 @@ def first_mistake(study: Study) -> tuple[int, ProblemError] | None:
     return faults[0] if is_everywhere else None
 
 
+def check_point(study: Study, order: int, point: dict[str, float]) -> None:
+    study.problem.check(order, point)
+    if checked := [it for it in study.analyses.values() if type(it).check is not Analysis.check]:
+        site = Site.at(study.problem, point)
+        for analysis in checked:
+            analysis.check(site)
+
+
 def _fault(study: Study, point: dict[str, float]) -> ProblemError | None:
     try:
-        study.problem.check(study.orders[-1], point)
+        check_point(study, study.orders[-1], point)
     except ProblemError as error:
         return ProblemError(error.message, ("orders",), error.cause) if error.cause == "too_large" else error
     return None
 
 
 def _is_mistake(study: Study, error: ProblemError) -> bool:
+    if any(key in analysis.keys for key in error.key[:1] for analysis in study.analyses.values()):
+        return True
     if error.key[:1] == ("saturation",):
         # An equilibrium input that moves past [low, high] at some points is a finding, not a slip.
         is_moved = study.resolved.keys() & {"equilibrium", "equilibrium_guess"}

@@ -1,11 +1,12 @@
 """A mapping of a study file, which admits no unknown key."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
 from nlr.errors import ProblemError, suggestion
+from nlr.study.fields import flag
 from nlr.study.scalars import described
 
 _MEANT = {"start": "from", "min": "from", "stop": "to", "max": "to", "num": "points", "count": "points"}
@@ -31,6 +32,20 @@ class Section(BaseModel):
             for key, value in given.items()
             if not (value is None or (isinstance(value, str) and value in ("null", "Null", "NULL")))
         }
+
+
+def switched(section: type[Section]) -> Any:
+    """The type of a section whose keys all have defaults, so that `true` may stand for it."""
+
+    def read(value: Any) -> Section | None:
+        if isinstance(value, dict):
+            return section.model_validate(value)
+        try:
+            return section() if flag(value) else None
+        except ProblemError:
+            return section.model_validate(value)  # which names the keys
+
+    return Annotated[Any, PlainValidator(read, json_schema_input_type=section | bool)]
 
 
 def as_data(value: Any) -> Any:

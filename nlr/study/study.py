@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from nlr.errors import ProblemError, located
 from nlr.study.analyses import ANALYSES
+from nlr.study.dependence import names_behind, roles
 from nlr.study.design import Design
 from nlr.study.model import StudyFile
 from nlr.study.problem_keys import ProblemKeys
@@ -26,7 +28,19 @@ class Study:
         self.orders, self.coordinates, self.time_limit = tuple(file.orders), file.coordinates, file.time_limit
         asked = (analysis.asked(file, self.problem) for analysis in ANALYSES)
         self.analyses: dict[str, Any] = {analysis.name: analysis for analysis in asked if analysis}
+        self.names = {name: names_behind(it.formulas(), file) for name, it in self.analyses.items()}
+        self.roles = roles(file, self.problem)
+        with located("report", "states"):
+            self.plotted = _plotted(file.report.states if file.report else [], self.problem.states)
         self.directions = self.analyses["radii"].directions
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}, points={self.design.size}, orders={list(self.orders)})"
+
+
+def _plotted(names: list[str], states: tuple[str, ...]) -> tuple[str, ...]:
+    from nlr.model.arguments import as_mapping
+
+    if len(set(names)) < len(names):
+        raise ProblemError("a state is listed twice. Remove one.")
+    return tuple(as_mapping(dict.fromkeys(names), states, "state"))

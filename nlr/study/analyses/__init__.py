@@ -3,6 +3,7 @@
 from nlr.study.analyses.attraction import Attraction
 from nlr.study.analyses.declaration import Analysis
 from nlr.study.analyses.radii import Radii
+from nlr.study.analyses.region import Region
 from nlr.study.analyses.simulation import Simulation
 from nlr.study.analyses.solve import Solve
 from nlr.study.analyses.summary import Summary
@@ -11,6 +12,7 @@ ANALYSES: list[type[Analysis]] = [
     Solve,
     Radii,
     Summary,
+    Region,
     Simulation,
     Attraction,
 ]

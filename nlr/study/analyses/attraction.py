@@ -62,7 +62,7 @@ class Attraction(Analysis):
         found = [solution.attraction(self.directions, self.horizon, self.max_radius, k) for k in self.orders]
         return by_field("attraction_", found, {"radius": "radius", "bounded": "bounded"})
 
-    def coordinates(self) -> Coordinates:
+    def coordinates(self, problem: "Problem") -> Coordinates:
         return {
             "attraction_vector": (("attraction_direction", "state"), self.directions),
             "direction_sign": (("direction_sign",), np.array([1, -1])),

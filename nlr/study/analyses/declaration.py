@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from numpy.typing import NDArray
 
+from nlr.study.analyses.site import Site
+
 if TYPE_CHECKING:
     from nlr.problem import Problem
     from nlr.solution import Solution
@@ -61,14 +63,14 @@ class Analysis:
         """The value of each variable at one point."""
         raise NotImplementedError
 
-    def names(self) -> set[str]:
-        """Those that its expressions use. It is measured again when a parameter among them changes."""
-        return set()
+    def formulas(self) -> Any:
+        """The expressions among its settings. It is measured again when a parameter behind them changes."""
+        return None
 
-    def check(self, problem: "Problem", parameters: Mapping[str, float]) -> None:
-        """Refuse settings that are wrong at these parameter values, without a solve."""
+    def check(self, site: Site) -> None:
+        """Refuse settings that are wrong at this point, before any point is solved."""
 
-    def coordinates(self) -> Coordinates:
+    def coordinates(self, problem: "Problem") -> Coordinates:
         """Labels for its own dimensions, whose sizes they fix."""
         return {}
 

@@ -56,7 +56,7 @@ class Radii(Analysis):
     def measure(self, solution: "Solution", known: Values) -> Values:
         return by_field("radius", [solution.radius(self.directions, k) for k in self.orders], RADIUS)
 
-    def coordinates(self) -> Coordinates:
+    def coordinates(self, problem: "Problem") -> Coordinates:
         return {
             "direction": (("direction",), np.arange(len(self.directions))),
             "unit_vector": (("direction", "state"), self.directions),

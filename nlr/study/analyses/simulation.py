@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from nlr.analysis.simulation import Outcome
+from nlr.analysis.outcome import Outcome
 from nlr.errors import located
 from nlr.quantities import counted
 from nlr.study import fields
@@ -69,7 +69,7 @@ class Simulation(Analysis):
             "cost_gap": np.where(stabilised == 1, cost - predicted, np.nan),
         }
 
-    def coordinates(self) -> Coordinates:
+    def coordinates(self, problem: "Problem") -> Coordinates:
         return {
             "initial_state": (("initial_state",), np.arange(len(self.initial_states))),
             "initial_state_vector": (("initial_state", "state"), self.initial_states),

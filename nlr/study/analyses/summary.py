@@ -91,5 +91,5 @@ class Summary(Analysis):
         residuals = [solution.residual(states, k, relative=True) for k in orders]
         return np.fmax.reduce(np.abs(residuals), axis=(2, 3))
 
-    def coordinates(self) -> Coordinates:
+    def coordinates(self, problem: "Problem") -> Coordinates:
         return {"radius_fraction": (("radius_fraction",), np.array(RADIUS_FRACTIONS))}

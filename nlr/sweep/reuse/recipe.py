@@ -74,12 +74,13 @@ class Recipe:
     orders: tuple[int, ...]
     coordinates: str
     analyses: Mapping[str, "Analysis"]  # the parts of a point's work, by name
+    names: Mapping[str, Mapping[str, Any]]  # for each part, what its expressions name, with any definition
     versions: tuple[str, int, int]
 
     @classmethod
     def of(cls, study: "Study") -> "Recipe":
-        swept = study.design.parameters
-        return cls(study.problem, swept, study.orders, study.coordinates, study.analyses, versions())
+        solving = study.problem, study.design.parameters, study.orders, study.coordinates
+        return cls(*solving, study.analyses, study.names, versions())
 
     @property
     def order(self) -> int:
@@ -95,7 +96,7 @@ class Recipe:
     def keys(self, part: str | None = None) -> Keys:
         """Those of one part's records, or of whole points. Points that differ only in a sample time share a solve."""
         analyses = self._with_needs(part) if part else self.analyses.values()
-        named, defaults = {name for it in analyses for name in it.names()}, self.problem.parameters
+        named, defaults = {name for it in analyses for name in self.names[it.name]}, self.problem.parameters
         used = self.problem.used_parameters | {name for name in defaults if plain_name(name) in named}
         solver = digest([self.problem.fingerprint, self.coordinates, self.versions[1]]).hex()
         fixed = {name: defaults[name] for name in sorted(used.difference(self.swept))}
@@ -104,17 +105,18 @@ class Recipe:
     @cached_property
     def tags(self) -> dict[str, bytes]:
         """For each part that the study asks for, a hash of what determines it besides its key."""
-        return {
-            part: digest([list(analysis.variables), self.versions[2], self.order, self._with_needs(part)], 8)
-            for part, analysis in self.analyses.items()
-        } | {"solve": SOLVE}
+        tags = {}
+        for part, analysis in self.analyses.items():
+            settings = [[it, self.names[it.name]] for it in self._with_needs(part)]
+            tags[part] = digest([list(analysis.variables), self.versions[2], self.order, settings], 8)
+        return tags | {"solve": SOLVE}
 
     @cached_property
     def sizes(self) -> dict[str, int]:
         n, m = len(self.problem.states), len(self.problem.inputs)
         sizes = {"state": n, "input": m, "pole_index": n, "order": len(self.orders)}
         for analysis in self.analyses.values():
-            for dims, values in analysis.coordinates().values():
+            for dims, values in analysis.coordinates(self.problem).values():
                 sizes |= zip(dims, values.shape, strict=True)
         return sizes
 
