@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint test-slurm test-install bench
+.PHONY: run test lint test-thorough test-slurm test-install bench
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -15,7 +15,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakemake --lint
+
+test-thorough: .venv/installed-dev
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m thorough
 
 test-slurm: .venv/installed-dev
 	.ci/with-slurm $(BIN)/pytest --quiet -rs -m slurm
