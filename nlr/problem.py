@@ -9,6 +9,7 @@ from nlr.model.operating_point import Model, OperatingPoint
 from nlr.series.kernel import Array
 from nlr.solution import Solution
 from nlr.solver.arrays import unpack
+from nlr.solver.caveats import check_roundoff
 from nlr.solver.expansion import expand
 from nlr.solver.size import check_size
 
@@ -55,6 +56,7 @@ class Problem:
         R: Any = None,
         N: Any = None,
         elementwise: Mapping[str, Any] | None = None,
+        quadratic: Any = None,
     ) -> None:
         self._equations = Equations(dict(locals()))
         self._model = Model(self._equations)
@@ -96,9 +98,17 @@ class Problem:
         defaults = self._equations.defaults
         return self._model.at({**defaults, **as_parameters(parameters, defaults)})
 
+    def _solvable_at(self, parameters: Mapping[Any, Any] | None, order: int) -> OperatingPoint:
+        point = self._at(parameters)
+        if point.kink and order > 1:
+            remedy = "The model has a linearisation, so order 1 can be solved. For more, use a smooth form."
+            raise point.kink.refusal(point.hamiltonian.equations, remedy)
+        check_roundoff(point)
+        return point
+
     def check(self, order: int, parameters: Mapping[Any, Any] | None = None) -> None:
         """Raise what `solve` would, short of solving the Riccati equation."""
-        check_size(self._at(parameters).hamiltonian, as_order(order), mixed=False)
+        check_size(self._solvable_at(parameters, as_order(order)).hamiltonian, as_order(order), mixed=False)
 
     def solve(
         self, order: int, parameters: Mapping[Any, Any] | None = None, coordinates: str = "auto"
@@ -108,7 +118,7 @@ class Problem:
         `coordinates` is "original" for the paper's Algorithm 1, "conditioned" for its Algorithm 2, or "auto"
         to turn to Algorithm 2 where round-off is measured to need it. P_k is always in your coordinates.
         """
-        point = self._at(parameters)
+        point = self._solvable_at(parameters, as_order(order))
         return Solution(self, point, expand(self._equations, point, as_order(order), coordinates))
 
     def restore(
@@ -118,5 +128,5 @@ class Problem:
         order: int | None = None,
     ) -> Solution:
         """The solution that gave these `Solution.to_arrays()` at these parameters, cut to `order` if given."""
-        point = self._at(parameters)
+        point = self._solvable_at(parameters, 1)
         return Solution(self, point, unpack(arrays, point, order))

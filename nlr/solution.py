@@ -23,6 +23,7 @@ from nlr.model.operating_point import OperatingPoint
 from nlr.model.region import Region, region_at
 from nlr.series.kernel import Array
 from nlr.solver.arrays import pack
+from nlr.solver.caveats import caveats
 from nlr.solver.conditioning import Conditioning
 from nlr.solver.expansion import Expansion
 from nlr.solver.recursion import Tangent
@@ -96,12 +97,12 @@ class Solution:
 
     @property
     def note(self) -> str:
-        """What a user should know of the coefficients' range and accuracy; empty as a rule."""
-        notes = [self._expansion.loss_of_accuracy()]
+        """What a user should know of the cost, and of the coefficients' range and accuracy; empty as a rule."""
+        notes = [*caveats(self._point, Tangent.of(self._point).linear), self._expansion.loss_of_accuracy()]
         if self._expansion.shift.any() and (lost := np.isnan(self._gradient.unscaled()).any(axis=0)).any():
             degree = self._expansion.table.term_exponents[np.argmax(lost)].sum()
             notes.append(f"From k = {degree}, entries of P_k leave a float's range: P_scaled holds them.")
-        return " ".join(notes).strip()
+        return " ".join(filter(None, notes))
 
     def P(self, k: int) -> Array:
         """(n, m_k), over the monomials of degree k in lexicographic order, each times its multinomial's root."""

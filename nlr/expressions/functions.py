@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from nlr.errors import ProblemError, suggestion
-from nlr.expressions.graph import FUNCTIONS, ONE, Graph, Op
+from nlr.expressions.graph import FUNCTIONS, ONE, ZERO, Graph, Op
 
 
 def _extreme(g: Graph, a: int, b: int, side: Op) -> int:
@@ -13,6 +13,16 @@ def _extreme(g: Graph, a: int, b: int, side: Op) -> int:
 
 def _hypot(g: Graph, a: int, b: int) -> int:
     return g.apply(Op.SQRT, g.add(g.mul(a, a), g.mul(b, b)))
+
+
+def _radians(g: Graph, a: int) -> int:
+    return g.mul(a, g.constant(math.pi / 180))
+
+
+def _sinc(g: Graph, a: int, unit: float) -> int:
+    """sin(unit a)/(unit a). The unit is pi in NumPy and MATLAB, and 1 in SymPy."""
+    angle = g.mul(g.constant(unit), a)
+    return ONE if angle == ZERO else g.div(g.apply(Op.SIN, angle), angle)
 
 
 def _of_reciprocal(op: Op) -> Callable[[Graph, int], int]:
@@ -42,6 +52,13 @@ _UNARY: dict[str, Callable[[Graph, int], int]] = {
     "log1p": lambda g, a: g.apply(Op.LOG, g.add(ONE, a)),
     "expm1": lambda g, a: g.sub(g.apply(Op.EXP, a), ONE),
     "erfc": lambda g, a: g.sub(ONE, g.apply(Op.ERF, a)),
+    "square": lambda g, a: g.mul(a, a),
+    "exp2": lambda g, a: g.apply(Op.POW, g.constant(2), a),
+    "deg2rad": _radians,
+    "rad2deg": lambda g, a: g.mul(a, g.constant(180 / math.pi)),
+    "sind": lambda g, a: g.apply(Op.SIN, _radians(g, a)),
+    "cosd": lambda g, a: g.apply(Op.COS, _radians(g, a)),
+    "tand": lambda g, a: g.apply(Op.TAN, _radians(g, a)),
     "cbrt": lambda g, a: g.mul(g.apply(Op.SIGN, a), g.apply(Op.POW, g.apply(Op.ABS, a), g.constant(1 / 3))),
 }
 _BINARY: dict[str, Callable[[Graph, int, int], int]] = {
@@ -54,11 +71,26 @@ _BINARY: dict[str, Callable[[Graph, int, int], int]] = {
 }
 _KNOWN = [*FUNCTIONS, *_UNARY, *_BINARY]
 _ALIASES = {"arc" + name[1:]: name for name in _KNOWN if name.startswith("a") and name != "abs"}
+_ALIASES |= {"fabs": "abs", "absolute": "abs", "Abs": "abs", "radians": "deg2rad", "degrees": "rad2deg"}
+_ALIASES |= {alias: name for name in ("min", "max") for alias in (f"f{name}", f"{name}imum", name.title())}
 _NOT_ANALYTIC = {"floor", "ceil", "ceiling", "round", "mod", "heaviside", "piecewise", "sat", "clip", "sgn"}
 NAMES = frozenset([*_KNOWN, *_ALIASES])
 
 
+def is_known(name: str) -> bool:
+    """Whether `call` has something to say of this name, if only a refusal."""
+    return "." in name or name in NAMES or name.lower() in (*_NOT_ANALYTIC, "sinc")
+
+
 def call(graph: Graph, name: str, arguments: list[int]) -> int:
+    """`name` may have a prefix, as np.sin has."""
+    module, _, name = name.rpartition(".")
+    if name == "sinc" and (not module or len(arguments) != 1):
+        raise ProblemError(
+            "sinc has two meanings. Write the one that you mean: sin(x)/x, or sin(pi*x)/(pi*x)."
+        )
+    if name == "sinc":
+        return _sinc(graph, arguments[0], 1 if module in ("sp", "sym", "sympy") else math.pi)
     if name.lower() in _NOT_ANALYTIC:
         raise ProblemError(
             f"{name} is not analytic, so it has no Taylor series. Use a smooth function such as tanh, "

@@ -70,6 +70,12 @@ _FOLD: dict[Op, Callable[..., float]] = {
     Op.SIGN: lambda a: (a > 0) - (a < 0),
 }
 ZERO, ONE = 0, 1
+# A value this small beside the terms that make it up has no correct digit.
+ROUNDOFF = 1e-15
+# What a float makes of cos(pi/2), sin(pi) and so on, wherever that was worked out.
+ROUNDED_ZEROS = frozenset(
+    min(abs(math.sin(k * math.pi / 2)), abs(math.cos(k * math.pi / 2))) for k in range(1, 5)
+)
 
 
 class Graph:
@@ -78,6 +84,7 @@ class Graph:
         self.kinds: list[int] = []
         self.constants: dict[int, float] = {}
         self.names: dict[int, str] = {}
+        self.residues: set[int] = set()  # constants that would be 0 but for round-off
         self._known: dict[tuple[Op, int, int] | float, int] = {}
         self.constant(0.0)
         self.constant(1.0)
@@ -99,6 +106,8 @@ class Graph:
         if value not in self._known:
             self._known[value] = self._append(Op.CONSTANT, 0, 0, 0)
             self.constants[self._known[value]] = float(value)
+            if abs(value) in ROUNDED_ZEROS:
+                self.residues.add(self._known[value])
         return self._known[value]
 
     def symbol(self, name: str, kind: Kind) -> int:
@@ -112,13 +121,22 @@ class Graph:
     def apply(self, op: Op, a: int, b: int | None = None) -> int:
         b = a if b is None else b
         if a in self.constants and b in self.constants:
-            return self.constant(_fold(op, self.constants[a], self.constants[b]))
+            return self._folded(op, a, b)
         simpler = self._simplify(op, a, b)
         if simpler is not None:
             return simpler
         if (op, a, b) not in self._known:
             self._known[op, a, b] = self._append(op, a, b, self.kinds[a] | self.kinds[b])
         return self._known[op, a, b]
+
+    def _folded(self, op: Op, a: int, b: int) -> int:
+        left, right = self.constants[a], self.constants[b]
+        node = self.constant(value := _fold(op, left, right))
+        cancelled = op in (Op.ADD, Op.SUB, Op.SIN, Op.COS, Op.TAN) and abs(value) < ROUNDOFF * abs(left)
+        factors = (a, b) if op == Op.MUL else (a,) if op in (Op.DIV, Op.NEG, Op.POW) else ()
+        if node > ONE and (cancelled or not self.residues.isdisjoint(factors)):
+            self.residues.add(node)
+        return node
 
     def _simplify(self, op: Op, a: int, b: int) -> int | None:
         if op == Op.ADD and ZERO in (a, b):
@@ -153,6 +171,14 @@ class Graph:
 
     def neg(self, a: int) -> int:
         return self.apply(Op.NEG, a)
+
+    def power(self, a: int, exponent: int) -> int:
+        return self.apply(Op.POW, a, self.constant(exponent))
+
+    def whole(self, node: int) -> int | None:
+        """The node's value, if it is a whole number."""
+        value = self.constants.get(node, 0.5)
+        return int(value) if value.is_integer() else None
 
     def dot(self, left: Iterable[int], right: Iterable[int]) -> int:
         total = ZERO

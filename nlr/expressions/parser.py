@@ -1,19 +1,22 @@
 """From a user's expression to a node of a graph. Nothing is ever evaluated as code."""
 
 import math
+import re
 import sys
 from numbers import Real
 from typing import Any, NoReturn
 
 from nlr.errors import ProblemError, suggestion
-from nlr.expressions import functions
+from nlr.expressions import functions, indices
 from nlr.expressions.graph import Graph, Op
 from nlr.expressions.tokens import Token, plain_name, tokenize
 
 MAX_NESTING = 120
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf, "Inf": math.inf, "Infinity": math.inf}
+_PREFIXED_CONSTANTS = {**_CONSTANTS, "e": math.e, "E": math.e, "tau": math.tau}
 _OPERATORS = {"+": (1, Op.ADD), "-": (1, Op.SUB), "*": (2, Op.MUL), "/": (2, Op.DIV), "^": (4, Op.POW)}
 _SIGN_PRECEDENCE = 3
+_INDEX = re.compile(r"\( ([0-9]{1,6}) \)|\[ ((?:- )?[0-9]{1,6}) \]")
 
 
 def is_sympy(value: object) -> bool:
@@ -22,11 +25,12 @@ def is_sympy(value: object) -> bool:
 
 
 def names_in(source: Any) -> set[str]:
-    """The names that an expression uses, functions aside."""
+    """The names that an expression uses, functions, vectors and the likes of np.pi aside."""
     if is_sympy(source):
         return {plain_name(str(symbol)) for symbol in source.free_symbols}
     tokens = tokenize(source)[1] if isinstance(source, str) else []
-    return {a.text for a, b in zip(tokens, tokens[1:], strict=False) if a.kind == "name" and b.text != "("}
+    pairs = zip(tokens, tokens[1:], strict=False)
+    return {a.text for a, b in pairs if a.kind == "name" and "." not in a.text and b.text not in ("(", "[")}
 
 
 class Parser:
@@ -41,7 +45,7 @@ class Parser:
 
     def parse(self, source: Any) -> int:
         if is_sympy(source):
-            return self._from_sympy(source, 0)
+            return self._from_sympy(source, 0, {})
         if isinstance(source, Real) and not isinstance(source, bool):
             return self._number(source)
         if not isinstance(source, str):
@@ -70,6 +74,8 @@ class Parser:
             return self.names[name]
         if name in _CONSTANTS:
             return self.graph.constant(_CONSTANTS[name])
+        if "." in name and (bare := name.partition(".")[2]) in _PREFIXED_CONSTANTS:
+            return self.graph.constant(_PREFIXED_CONSTANTS[bare])
         if name in functions.NAMES:
             raise ProblemError(f"{name} is a function. Write {name}(x), and {name}(x)^2 for its square.")
         hint = " For the exponential, write exp(x)." if name in ("e", "E") else suggestion(name, self.names)
@@ -118,6 +124,8 @@ class Parser:
             return inner
         if token.kind != "name":
             self._unexpected(token, "a number, a name or '('")
+        if index := self._index(token.text):
+            return self.entry(token.text, *index)
         is_value = token.text in self.names or token.text in _CONSTANTS
         if self._tokens[self._at].text != "(" or (is_value and token.text not in functions.NAMES):
             return self._name(token.text)
@@ -128,6 +136,20 @@ class Parser:
             arguments.append(self._expression(0))
         self._close()
         return self._call(token.text, arguments, self._since(token.start))
+
+    def _index(self, name: str) -> tuple[int, int] | None:
+        """Takes an index that follows `name`, and gives it with the number that it counts from."""
+        following = self._tokens[self._at : self._at + 5]
+        if following[0].text not in ("(", "[") or functions.is_known(name) or name in _CONSTANTS:
+            return None
+        match = _INDEX.match(" ".join(token.text for token in following))
+        if not match:
+            return None
+        self._at += match[0].count(" ") + 1
+        return (int(match[1]), 1) if match[1] else (int(match[2].replace(" ", "")), 0)
+
+    def entry(self, vector: str, index: int, first: int) -> int:
+        return indices.entry(self.graph, self.names, vector, index, first)
 
     def _call(self, name: str, arguments: list[int], written: str) -> int:
         before = len(self.graph)
@@ -151,15 +173,24 @@ class Parser:
         hints = {
             ",": " Write decimals with a point.",
             "=": " Give the right-hand side only.",
-            "[": " Use round brackets, and a name of its own for each state.",
+            "[": " Group with round brackets. An index is one whole number, as in x[0].",
+            **dict.fromkeys("'@", " An expression is a scalar: give matrices as A, B, Q and R."),
+            **dict.fromkeys("%#", " Leave out comments."),
+            **dict.fromkeys("<>", " A comparison is not analytic: use a smooth step, such as tanh."),
             ")": " Check that the brackets pair up.",
         }
         raise ProblemError(
             f"found {token.text!r} in '{near}', but expected {expected}.{hints.get(token.text, '')}"
         )
 
-    def _from_sympy(self, expression: Any, depth: int) -> int:
+    def _from_sympy(self, expression: Any, depth: int, seen: dict[Any, int]) -> int:
+        """`seen` spares the repeats, of which a derived model is mostly made."""
         _check_nesting(depth)
+        if expression not in seen:
+            seen[expression] = self._from_new_sympy(expression, depth, seen)
+        return seen[expression]
+
+    def _from_new_sympy(self, expression: Any, depth: int, seen: dict[Any, int]) -> int:
         if expression.is_Symbol:
             return self._name(plain_name(expression.name))
         if expression.is_Atom:
@@ -167,11 +198,12 @@ class Parser:
                 raise ProblemError(f"{expression} is not a real number. If it is a name, make it a Symbol.")
             return self._number(expression)
         parts = () if expression.is_Piecewise else expression.args  # refused by name, not for its conditions
-        arguments = [self._from_sympy(part, depth + 1) for part in parts]
+        arguments = [self._from_sympy(part, depth + 1, seen) for part in parts]
         name = type(expression).__name__
         if name not in ("Add", "Mul"):
             name = name.lower() if name in ("Pow", "Abs", "Min", "Max") else name
-            return self._call(name, arguments, name if name != "pow" else _describe_power(expression))
+            written = name if name != "pow" else _describe_power(expression)
+            return self._call(f"sympy.{name}", arguments, written)
         total = arguments[0]
         for argument in arguments[1:]:
             total = self.graph.apply(Op.ADD if name == "Add" else Op.MUL, total, argument)

@@ -21,7 +21,7 @@ _LOOKALIKES = {
 _TOKEN = re.compile(
     r"""(?:\s|\.\.\.)*(?:
         (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|\.(?i:inf)\b)
-      | (?P<name>[^\W\d]\w*)
+      | (?P<name>(?:(?:np|numpy|jnp|math|sp|sym|sympy|ca|cs|casadi|torch)\.)?[^\W\d]\w*)
       | (?P<operator>\*\*|\.?[*/^]|[-+(),])
       | (?P<end>\Z)
       | (?P<other>.)
@@ -43,7 +43,7 @@ def plain_name(name: str) -> str:
 
 
 def is_name(name: object) -> bool:
-    if not isinstance(name, str):
+    if not isinstance(name, str) or "." in name:
         return False
     return [token[:2] for token in tokenize(name)[1][:-1]] == [("name", plain_name(name))]
 

@@ -10,10 +10,12 @@ import numpy as np
 from nlr.errors import ProblemError, located, suggestion
 from nlr.expressions.graph import Graph
 from nlr.expressions.parser import Parser, is_sympy
+from nlr.expressions.pasted import unpasted
 from nlr.expressions.tokens import is_name, plain_name
 from nlr.series.kernel import Array
 
 MAX_ORDER = 1000
+_LONGEST_SIDE = 1_000_000
 
 
 def as_list(value: Any) -> list[Any]:
@@ -88,24 +90,76 @@ def as_order(order: Any, highest: int | None = None) -> int:
     return int(whole)
 
 
-def as_matrix(value: Any, rows: int, columns: int) -> Array:
-    """A matrix of numbers or expressions. A square one may be given by its diagonal, or by one number."""
-    matrix = entries(value)
-    if matrix.ndim < 2 and rows == columns and matrix.size in (1, rows):
-        matrix = np.diag(np.broadcast_to(matrix.ravel(), rows))
-    elif matrix.ndim < 2 and min(rows, columns) == 1 and matrix.size == rows * columns:
-        matrix = matrix.reshape(rows, columns)
+def as_matrix(value: Any, rows: int, columns: int) -> list[tuple[int, int, Any]]:
+    """The row, column and value of each entry that is not a plain 0, row by row.
+
+    A square matrix may be given by its diagonal or by one number, and a vector either way up.
+    """
+    if isinstance(value, Mapping):
+        return _listed_entries(value, rows, columns)
+    matrix = _fitted(entries(value), rows, columns)
     if matrix.shape != (rows, columns):
-        found = " by ".join(map(str, matrix.shape)) if matrix.ndim > 1 else f"a list of {matrix.size}"
+        spaced = _fitted(entries(value, spaced=True), rows, columns)
+        matrix = spaced if spaced.shape == (rows, columns) else matrix
+    _check_shape(matrix.shape, rows, columns)
+    return [
+        (i, j, entry)
+        for i, row in enumerate(matrix.tolist())
+        for j, entry in enumerate(row)
+        if type(entry) not in (int, float) or entry
+    ]
+
+
+def _fitted(matrix: Array, rows: int, columns: int) -> Array:
+    if matrix.ndim < 2 and rows == columns and matrix.size in (1, rows):
+        return np.diag(np.broadcast_to(matrix.ravel(), rows))
+    is_vector = min(rows, columns) == 1 and matrix.shape in ((rows * columns,), (columns, rows))
+    is_tensor = matrix.shape == (rows,) * 3 and columns == rows**2
+    return matrix.reshape(rows, columns) if is_vector or is_tensor else matrix
+
+
+def _check_shape(shape: tuple[int, ...], rows: int, columns: int) -> None:
+    if shape != (rows, columns):
+        found = " by ".join(map(str, shape)) if len(shape) > 1 else f"a list of {math.prod(shape)}"
+        hint = " Transpose it, so that its rows become columns." * (shape == (columns, rows))
         raise ProblemError(
-            f"expected a matrix of {rows} by {columns} with rows of equal length, but found {found}."
+            f"expected a matrix of {rows} by {columns} with rows of equal length, but found {found}.{hint}"
         )
-    return matrix
 
 
-def entries(value: Any) -> Array:
+def _listed_entries(value: Mapping[str, Any], rows: int, columns: int) -> list[tuple[int, int, Any]]:
+    _check_shape(matrix_shape(value), rows, columns)
+    listed = {}
+    with located("entries"):
+        for k, entry in enumerate(as_list(value.get("entries", []))):
+            *place, source = as_list(entry) or [None]
+            i, j = map(as_number, place) if len(place) == 2 else (-1, -1)
+            if not (0 <= i < rows and 0 <= j < columns) or i % 1 or j % 1 or (i, j) in listed:
+                message = (
+                    "expected [row, column, value], counting from 0, within the shape, and each place once."
+                )
+                raise ProblemError(message, (k,))
+            listed[int(i), int(j)] = source
+    return [(i, j, listed[i, j]) for i, j in sorted(listed)]
+
+
+def matrix_shape(value: Any) -> tuple[int, ...]:
+    if not isinstance(value, Mapping):
+        return entries(value).shape
+    sizes = [as_number(size) for size in as_list(as_mapping(value, ["shape", "entries"]).get("shape", []))]
+    if len(sizes) != 2 or not all(1 <= size <= _LONGEST_SIDE and size % 1 == 0 for size in sizes):
+        raise ProblemError("a sparse matrix needs `shape: [rows, columns]` beside its `entries`.")
+    return int(sizes[0]), int(sizes[1])
+
+
+def entries(value: Any, spaced: bool = False) -> Array:
     dense = value.toarray() if hasattr(value, "toarray") else value
-    return np.array(dense.tolist() if hasattr(dense, "tolist") else dense, dtype=object)
+    try:
+        return np.array(dense.tolist() if hasattr(dense, "tolist") else unpasted(dense, spaced), dtype=object)
+    except ProblemError:
+        raise
+    except ValueError:
+        raise ProblemError("its rows have different shapes. Give a matrix.") from None
 
 
 def as_points(value: Any, n: int, name: str) -> Array:

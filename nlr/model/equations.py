@@ -1,18 +1,19 @@
 """A problem's arguments, read into one graph."""
 
+import copy
 import hashlib
+import math
 from bisect import bisect_right
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-import numpy as np
-
 from nlr.errors import Key, ProblemError, located
 from nlr.expressions.graph import VARIABLE, ZERO, Graph, Kind
 from nlr.expressions.parser import Parser, names_in
+from nlr.expressions.pasted import unpasted_equations
 from nlr.expressions.tokens import plain_name
-from nlr.model.arguments import as_list, as_mapping, as_matrix, as_name, as_parameters, entries
+from nlr.model.arguments import as_list, as_mapping, as_matrix, as_name, as_parameters, matrix_shape
 from nlr.model.saturation import Saturation, read_saturation
 
 
@@ -23,7 +24,9 @@ class Equations:
         self.graph = g = Graph()
         self._parser = Parser(g, {})
         self._keys: list[tuple[int, Key]] = [(0, ())]
-        self.states, self.inputs = _variable_names(given, "states"), _variable_names(given, "inputs")
+        self._rewritten_from: dict[int, int] = {}
+        self.states = _variable_names(given, "states")
+        self.inputs = _variable_names(given, "inputs", len(self.states))
         self.x = [self._declare(name, Kind.STATE, ("states", i)) for i, name in enumerate(self.states)]
         self.u = [self._declare(name, Kind.INPUT, ("inputs", i)) for i, name in enumerate(self.inputs)]
         self.defaults = as_parameters(given["parameters"])
@@ -36,7 +39,7 @@ class Equations:
         with located("elementwise"):
             elementwise = as_mapping(given["elementwise"], ["dynamics", "cost"])
         self.dynamics = self._read_dynamics(given, elementwise)
-        self.cost = self._read_cost(given, elementwise)
+        self.cost, self.typed_cost, self.diagonal_weights = self._read_cost(given, elementwise)
         self.mass = self._read_mass(given)
         self.saturations = self._read_saturations(given["saturation"])
         self.plant = [*self.dynamics, self.cost, *self.mass]
@@ -44,8 +47,20 @@ class Equations:
 
     def origin(self, node: int) -> tuple[Key, str]:
         """The argument in which a node first appears, and its text there."""
+        node = self._rewritten_from.get(node, node)
         key = self._keys[bisect_right(self._keys, node, key=lambda entry: entry[0]) - 1][1]
         return key, self._parser.written.get(node, "a term")
+
+    def rewritten(self, graph: Graph, image: Mapping[int, int]) -> "Equations":
+        """The same equations in a graph that extends this one, where `image` gives each node a new form."""
+        other, n = copy.copy(self), len(self.x)
+        other.graph, other.plant = graph, [image[node] for node in self.plant]
+        other.dynamics, other.cost, other.mass = other.plant[:n], other.plant[n], other.plant[n + 1 :]
+        other.typed_cost = image.get(self.typed_cost, self.typed_cost)
+        other._rewritten_from = {new: old for old, new in image.items() if new >= len(self.graph)}
+        other._parser = Parser(graph, {name: image.get(old, old) for name, old in self._parser.names.items()})
+        other._parser.written = self._parser.written
+        return other
 
     def _claim(self, name: str, key: Key) -> None:
         if plain_name(name) in self._parser.names:
@@ -69,14 +84,20 @@ class Equations:
             raise ProblemError(f"this may not depend on '{name}'. Use numbers and parameters.", key)
         return node
 
-    def _read_matrix(self, given: Mapping[str, Any], name: str, rows: int, columns: int) -> list[list[int]]:
-        if given[name] is None:
-            return [[ZERO] * columns] * rows
+    def _read_entries(
+        self, given: Mapping[str, Any], name: str, rows: int, columns: int
+    ) -> list[dict[int, int]]:
+        """For each row, its entries by their columns."""
+        matrix: list[dict[int, int]] = [{} for _ in range(rows)]
         with located(name):
-            matrix = as_matrix(given[name], rows, columns)
-        return [
-            [self._read(entry, (name, i, j)) for j, entry in enumerate(row)] for i, row in enumerate(matrix)
-        ]
+            listed = [] if given[name] is None else as_matrix(given[name], rows, columns)
+        for i, j, entry in listed:
+            is_plain = type(entry) is float and math.isfinite(entry)
+            matrix[i][j] = self.graph.constant(entry) if is_plain else self._read(entry, (name, i, j))
+        return matrix
+
+    def _times(self, row: dict[int, int], vector: list[int]) -> int:
+        return self.graph.dot(row.values(), [vector[j] for j in row])
 
     def _read_definitions(self, given: Any) -> dict[str, int]:
         with located("definitions"):
@@ -127,7 +148,7 @@ class Equations:
 
     def _read_dynamics(self, given: Mapping[str, Any], elementwise: Mapping[str, Any]) -> list[int]:
         g, n, source = self.graph, len(self.x), given["dynamics"]
-        optional = given["A"] is not None or "dynamics" in elementwise
+        optional = given["A"] is not None or given["quadratic"] is not None or "dynamics" in elementwise
         with located("dynamics"):
             if source is None or isinstance(source, Mapping):
                 named = as_mapping(source, self.states, "state")
@@ -138,45 +159,52 @@ class Equations:
                     )
                 rows: list[tuple[str | int, Any]] = [(name, named.get(name, 0)) for name in self.states]
             else:
-                rows = list(enumerate(as_list(source)))
+                rows = list(enumerate(as_list(unpasted_equations(source, n))))
                 if len(rows) != n:
                     raise ProblemError(
                         f"there are {n} states but {len(rows)} equations. Give one for each state."
                     )
         typed = [self._read(row, ("dynamics", key)) for key, row in rows]
-        a, b = self._read_matrix(given, "A", n, n), self._read_matrix(given, "B", n, len(self.u))
+        a, b = self._read_entries(given, "A", n, n), self._read_entries(given, "B", n, len(self.u))
+        linear = [a[i] | {n + j: entry for j, entry in b[i].items()} for i in range(n)]
         each = self._for_each_state(elementwise, "dynamics")
-        return [g.add(g.add(g.dot(a[i] + b[i], self.x + self.u), typed[i]), each[i]) for i in range(n)]
+        rates = [g.add(g.add(self._times(linear[i], self.x + self.u), typed[i]), each[i]) for i in range(n)]
+        for i, row in enumerate(self._read_entries(given, "quadratic", n, n * n)):
+            products = [g.mul(*(self.x[k] for k in sorted(divmod(j, n)))) for j in row]
+            rates[i] = g.add(rates[i], g.dot(row.values(), products))
+        return rates
 
-    def _read_cost(self, given: Mapping[str, Any], elementwise: Mapping[str, Any]) -> int:
+    def _read_cost(
+        self, given: Mapping[str, Any], elementwise: Mapping[str, Any]
+    ) -> tuple[int, int, list[int]]:
+        """The whole cost, its part that is typed as `cost`, and the diagonals of Q and R."""
         g, n, m = self.graph, len(self.x), len(self.u)
         if given["cost"] is None and given["R"] is None:
             raise ProblemError(
                 "there is no cost. Give the integrand as `cost`, or the matrices Q and R.", ("cost",)
             )
         total = ZERO if given["cost"] is None else self._read(given["cost"], ("cost",))
+        typed, weights = total, []
         deviations = [
             g.sub(variable, rest) for variable, rest in zip(self.x + self.u, self.rest, strict=True)
         ]
         dx, du = deviations[:n], deviations[n:]
         for name, left, right, factor in (("Q", dx, dx, 1), ("R", du, du, 1), ("N", dx, du, 2)):
-            matrix = self._read_matrix(given, name, m if name == "R" else n, len(right))
+            matrix = self._read_entries(given, name, m if name == "R" else n, len(right))
             total = g.add(
-                total, g.mul(g.constant(factor), g.dot(left, [g.dot(row, right) for row in matrix]))
+                total, g.mul(g.constant(factor), g.dot(left, [self._times(row, right) for row in matrix]))
             )
+            weights += [row.get(i, ZERO) for i, row in enumerate(matrix) if name != "N"]
         for term in self._for_each_state(elementwise, "cost"):
             total = g.add(total, term)
-        return total
+        return total, typed, weights
 
     def _read_mass(self, given: Mapping[str, Any]) -> list[int]:
         """Row by row; empty for the identity."""
         if given["mass_matrix"] is None:
             return []
-        mass = [
-            entry
-            for row in self._read_matrix(given, "mass_matrix", len(self.x), len(self.x))
-            for entry in row
-        ]
+        n = len(self.x)
+        mass = [row.get(j, ZERO) for row in self._read_entries(given, "mass_matrix", n, n) for j in range(n)]
         if any(self.graph.kinds[entry] & Kind.INPUT for entry in mass):
             raise ProblemError("it may depend on the states, but not on the inputs.", ("mass_matrix",))
         return mass
@@ -214,18 +242,18 @@ class Equations:
         return used, hashlib.sha256(text.encode()).hexdigest()
 
 
-def _variable_names(given: Mapping[str, Any], key: str) -> tuple[str, ...]:
-    """The declared names, or numbered ones to fit the matrices."""
-    with located(key):
-        if given[key] is not None:
-            names = tuple(as_name(name) for name in as_list(given[key]))
-        elif key == "states" and given["A"] is not None:
-            names = tuple(f"x{i + 1}" for i in range(len(np.atleast_1d(entries(given["A"])))))
-        elif key == "inputs" and given["B"] is not None:
-            b = entries(given["B"])
-            names = tuple(f"u{j + 1}" for j in range(b.shape[1] if b.ndim == 2 else 1))
-        else:
-            names = ()
-        if not names:
-            raise ProblemError(f"there are no {key}. Name at least one.")
+def _variable_names(given: Mapping[str, Any], key: str, n: int = 0) -> tuple[str, ...]:
+    """The declared names, or numbered ones to fit A, or to fit B and `n` states."""
+    letter, matrix = ("x", "A") if key == "states" else ("u", "B")
+    if given[key] is None and given[matrix] is not None:
+        with located(matrix):
+            shape = matrix_shape(given[matrix]) or (1,)
+        is_column = n > 1 and shape in ((shape[0],), (1, n))
+        count = shape[0] if key == "states" else 1 if is_column else shape[-1]
+        names = tuple(f"{letter}{i + 1}" for i in range(count))
+    else:
+        with located(key):
+            names = () if given[key] is None else tuple(as_name(name) for name in as_list(given[key]))
+    if not names:
+        raise ProblemError(f"there are no {key}. Name at least one.", (key,))
     return names

@@ -1,22 +1,34 @@
 """A problem at one set of parameter values: its equilibrium, found and checked."""
 
-import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nlr.errors import ProblemError
 from nlr.expressions.calculus import derivatives
-from nlr.expressions.graph import MAX_EXPONENT, Op
+from nlr.expressions.graph import Op
+from nlr.expressions.removable import Rewritten, denominator, without_removable
 from nlr.expressions.tape import blank_registers, magnitudes, play, record
 from nlr.model.equations import Equations
 from nlr.model.hamiltonian import Hamiltonian, Structure
+from nlr.model.search import damped_newton, trust_region
+from nlr.model.singularities import (
+    Singularity,
+    first_order_kink,
+    is_whole,
+    play_at_kink,
+    risky_nodes,
+    singularities,
+)
+from nlr.model.slopes import Differentiated, Slopes
 from nlr.series.kernel import Array
 
 # A value counts as zero when it is this small beside the terms that make it up.
-_EQUILIBRIUM_TOLERANCE, _SINGULAR_TOLERANCE = 1e-11, 1e-14
-_RISKY = {Op.DIV, Op.POW, Op.SQRT, Op.LOG, Op.TAN, Op.ASIN, Op.ACOS, Op.ACOSH, Op.ATANH, Op.ABS, Op.SIGN}
+_EQUILIBRIUM_TOLERANCE = 1e-11
+# As typed, sin(x)/x at x = d loses a factor 1/d of its accuracy at each order.
+_SMALL_DENOMINATOR = 0.25
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,8 @@ class OperatingPoint:
     mass: Array | None
     hamiltonian: Hamiltonian
     registers: Array  # every node of the Hamiltonian's graph, at the equilibrium
+    slopes: Slopes
+    kink: Singularity | None  # a term such as v*abs(v), with which the series ends at order 1
 
 
 class Model:
@@ -38,7 +52,8 @@ class Model:
         n = len(equations.x)
         self._variables = np.array([equations.x + equations.u, equations.rest])
         self._nodes = np.array(g.reachable(equations.plant))
-        self._risky = [i for i in self._nodes.tolist() if g.varies(i) and g.nodes[i][0] in _RISKY]
+        self._risky = risky_nodes(g, equations.plant)
+        self._quotients = {node: below for node in self._risky if (below := denominator(g, node))}
         exponents = {g.nodes[i][2] for i in self._risky if g.nodes[i][0] == Op.POW}
         self._exponents = sorted(exponents - g.constants.keys())
         gradient = derivatives(g, equations.cost, equations.x + equations.u)
@@ -47,14 +62,66 @@ class Model:
         }
         self._zeros = np.array([*equations.dynamics, *gradient, equations.cost])
         self._tape, self._blank = record(g, range(len(g))), blank_registers(g)
+        self._differentiated = Differentiated(equations)
         self._hamiltonians: dict[Structure, Hamiltonian] = {}
+        self._regular_forms: dict[tuple[int, ...], tuple[Model, bool] | None] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_hamiltonians": {}}
+        return {**vars(self), "_hamiltonians": {}, "_regular_forms": {}}
 
     def at(self, parameters: dict[str, float]) -> OperatingPoint:
-        equations, n = self.equations, len(self.equations.x)
-        values = self._blank.copy()
+        """From the equations as typed, unless they have a removable singularity at or near the equilibrium."""
+        values = self._started(parameters)
+        try:
+            point = self._settled(parameters, values)
+        except ProblemError:
+            if regular := self._regular_form(values, is_singular=True):
+                return regular._settled(parameters, regular._started(parameters))
+            raise
+        if regular := self._regular_form(values, is_singular=point.kink is not None):
+            return regular._settled(parameters, regular._started(parameters))
+        return point
+
+    def _regular_form(self, values: Array, is_singular: bool) -> "Model | None":
+        suspects = {
+            node for node, below in self._quotients.items() if not abs(values[below]) > _SMALL_DENOMINATOR
+        }
+        if is_singular:
+            sizes = magnitudes(self._tape, values)
+            suspects |= {
+                found.node for found in singularities(self.equations.graph, self._risky, values, sizes)
+            }
+        if not (key := tuple(sorted(suspects))):
+            return None
+        if key not in self._regular_forms:
+            found = self._rewritten(list(key))
+            self._regular_forms[key] = found and (
+                Model(self.equations.rewritten(found.graph, found.image)),
+                found.beyond_algebra,
+            )
+        form = self._regular_forms[key]
+        return form[0] if form and (is_singular or form[1]) else None
+
+    def _rewritten(self, suspects: list[int]) -> Rewritten | None:
+        """Identities are tested at arbitrary values near the defaults, so they hold for every parameter."""
+        equations, values, random = self.equations, self._blank.copy(), np.random.default_rng(0)
+
+        def moved(given: Any) -> Array:
+            return given + random.uniform(0.01, 0.1, len(given)) * np.where(given, given, 1)
+
+        defaults = np.array([equations.defaults[name] for name in equations.parameters])
+        values[list(equations.parameters.values())] = moved(defaults)
+        play(self._tape, values)
+        rest = values[equations.rest_values]
+        rest[equations.unknowns] = moved(rest[equations.unknowns])
+        values[self._variables] = moved(rest), rest
+        probe = {node: float(values[node]) for node in equations.graph.names}
+        declared = dict(zip(equations.x + equations.u, equations.rest_values, strict=True))
+        return without_removable(equations.graph, equations.plant, suspects, probe, declared)
+
+    def _started(self, parameters: dict[str, float]) -> Array:
+        """Every node, at the equilibrium as it is given or guessed."""
+        equations, values = self.equations, self._blank.copy()
         for name, node in equations.parameters.items():
             values[node] = parameters[name]
         play(self._tape, values)
@@ -67,13 +134,22 @@ class Model:
                 f"it is {rest[i]} for these parameters. It must be finite.", (key, name), "equilibrium"
             )
         self._move(values, rest)
+        return values
+
+    def _settled(self, parameters: dict[str, float], values: Array) -> OperatingPoint:
+        equations, n = self.equations, len(self.equations.x)
+        rest = values[self._variables[0]]
         if equations.unknowns:
-            self._search(values, rest)
+            self._check_guess(values)
+            with np.errstate(all="ignore"):
+                self._search(values, rest)
         sizes = magnitudes(self._tape, values)
-        self._check_analytic(values, sizes)
+        if kink := self._kink(values, sizes):
+            sizes = magnitudes(self._tape, values)
+        self._check_finite(values)
         self._check_equilibrium(values, sizes)
         limits = self._limits(values)
-        whole = [(node, int(values[node])) for node in self._exponents if _is_whole(values[node])]
+        whole = [(node, int(values[node])) for node in self._exponents if is_whole(values[node])]
         structure = Structure(
             tuple(j for j in equations.saturations if np.isfinite(limits[j]).any()), tuple(whole)
         )
@@ -84,9 +160,12 @@ class Model:
         registers[: len(values)] = values
         for j, node in self._weights.items():
             registers[hamiltonian.input_weight[j]] = values[node]
-        play(hamiltonian.tape, registers)
-        mass = _regular(values[equations.mass].reshape(n, n)) if equations.mass else None
-        return OperatingPoint(parameters, rest[:n], rest[n:], limits, mass, hamiltonian, registers)
+        (partial(play_at_kink, hamiltonian.graph) if kink else play)(hamiltonian.tape, registers)
+        mass = _invertible(values[equations.mass].reshape(n, n)) if equations.mass else None
+        slopes = self._differentiated.at(values, at_kink=kink is not None)
+        return OperatingPoint(
+            parameters, rest[:n], rest[n:], limits, mass, hamiltonian, registers, slopes, kink
+        )
 
     def _move(self, values: Array, rest: Array) -> None:
         values[self._variables] = rest
@@ -95,52 +174,77 @@ class Model:
     def _misfits(self, values: Array, sizes: Array) -> Array:
         return ~(np.abs(values[self._zeros]) <= _EQUILIBRIUM_TOLERANCE * sizes[self._zeros])
 
+    def _check_guess(self, values: Array) -> None:
+        if np.isfinite(values[self._zeros[: len(self.equations.x)]]).all():
+            return
+        equations, g = self.equations, self.equations.graph
+        guessed = set(self._variables[:, equations.unknowns].flat)
+        node = next(node for node in g.reachable(equations.dynamics) if not np.isfinite(values[node]))
+        if names := [g.names[part] for part in g.reachable([node]) if part in guessed]:
+            message = (
+                f"{equations.origin(node)[1]} is {values[node]} at this guess, which is outside the model's "
+                f"domain. Guess {' or '.join(names[:6])} where it has a value."
+            )
+            raise ProblemError(message, ("equilibrium_guess",), "equilibrium")
+
     def _search(self, values: Array, rest: Array) -> None:
         """Move the guessed entries of `rest` to F = 0, and where that leaves freedom, to the cost's minimum."""
-        from scipy.optimize import least_squares  # slow to import, and most problems give their equilibrium
-
         unknowns, n = self.equations.unknowns, len(self.equations.x)
         reach = np.where(rest[unknowns] == 0, 1.0, np.abs(rest[unknowns]))
 
-        def residual(guess: Array, nodes: Array) -> Array:
+        def residual(nodes: Array, guess: Array) -> Array:
             rest[unknowns] = guess * reach
             self._move(values, rest)
             return values[nodes]
 
-        for nodes in (self._zeros[:n], self._zeros[:-1]):
-            if not np.isfinite(values[nodes]).all():
-                return
-            tight = {"xtol": 1e-15, "ftol": None, "gtol": 1e-300, "max_nfev": 200}
-            # SciPy warns of so small a gtol, but any other depends on the residual's units.
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=UserWarning):
-                fit = least_squares(residual, rest[unknowns] / reach, "3-point", args=(nodes,), **tight)
-            found = fit.x
-            for _ in range(3):  # the trust region stops a few digits short
-                if np.isfinite(here := residual(found, nodes)).all() and np.isfinite(fit.jac).all():
-                    found = found - np.linalg.lstsq(fit.jac, here)[0]
-            # A root at zero is only ever approached, and has no terms beside which it could look small.
-            for candidate in (np.where(np.abs(found) < 1e-12, 0.0, found), found, fit.x):
-                residual(candidate, nodes)
-                misfits = self._misfits(values, magnitudes(self._tape, values))
-                if not misfits[: len(nodes)].any():
-                    break
-            if misfits[:n].any() or not misfits[:-1].any() or np.linalg.matrix_rank(fit.jac) == len(unknowns):
-                return
+        def misfits() -> Array:
+            return self._misfits(values, magnitudes(self._tape, values))
 
-    def _check_analytic(self, values: Array, sizes: Array) -> None:
+        def solve(nodes: Array) -> Array:
+            guess = rest[unknowns] / reach
+            for method in (trust_region, damped_newton):
+                candidates, jacobian = method(partial(residual, nodes), guess)
+                for candidate in candidates:
+                    residual(nodes, candidate)
+                    if not misfits()[: len(nodes)].any():
+                        return jacobian
+            return jacobian
+
+        if not np.isfinite(values[self._zeros[:n]]).all():
+            return
+        jacobian, wrong = solve(self._zeros[:n]), misfits()
+        is_free = np.isfinite(jacobian).all() and np.linalg.matrix_rank(jacobian) < len(unknowns)
+        if (
+            is_free
+            and not wrong[:n].any()
+            and wrong[:-1].any()
+            and np.isfinite(values[self._zeros[:-1]]).all()
+        ):
+            solve(self._zeros[:-1])
+
+    def _kink(self, values: Array, sizes: Array) -> Singularity | None:
+        """Refuses what is not analytic, unless the model has a linearisation in spite of it."""
         g = self.equations.graph
-        for node in self._risky:
-            op, a, b = g.nodes[node]
-            operand = b if op == Op.DIV else a
-            reason = _singularity(op, values[operand], _SINGULAR_TOLERANCE * sizes[operand], values[b])
-            if reason:
-                key, text = self.equations.origin(node)
-                raise ProblemError(
-                    f"{text} is not analytic at the equilibrium: {reason}. It has no Taylor series there. "
-                    "Use a smooth form, or another equilibrium.",
-                    key,
-                    "not_analytic",
-                )
+        if not (found := singularities(g, self._risky, values, sizes)):
+            return None
+        if all(singularity.is_kink for singularity in found):
+            play_at_kink(g, self._tape, values)
+            found = singularities(g, self._risky, values, sizes := magnitudes(self._tape, values))
+        worst = next((singularity for singularity in found if not singularity.is_kink), None)
+        if worst is None:
+            kinks = {singularity.node: singularity for singularity in found}
+            if (node := first_order_kink(self.equations, list(kinks), values, sizes)) is None:
+                return found[0]
+            worst = kinks[node]
+        rates = self._zeros[: len(self.equations.x)]
+        if self.equations.unknowns and (np.abs(values[rates]) > _EQUILIBRIUM_TOLERANCE * sizes[rates]).any():
+            self._check_equilibrium(values, sizes)  # the search gave up at the edge of the domain
+        raise worst.refusal(
+            self.equations, "It has no Taylor series there. Use a smooth form, or another equilibrium."
+        )
+
+    def _check_finite(self, values: Array) -> None:
+        g = self.equations.graph
         finite = np.isfinite(values[self._nodes])
         if not finite.all():
             node = int(self._nodes[np.argmin(finite)])
@@ -209,30 +313,7 @@ class Model:
         return limits
 
 
-def _is_whole(exponent: float) -> bool:
-    return bool(0 <= exponent <= MAX_EXPONENT and exponent % 1 == 0)
-
-
-def _singularity(op: Op, value: float, noise: float, exponent: float) -> str:
-    """Why `op` is singular at an operand of this value, or ''."""
-    is_zero = abs(value) <= noise and np.isfinite(value)
-    if op == Op.DIV:
-        return "its denominator is 0 there" * int(is_zero)
-    if op == Op.POW:
-        singular = (is_zero and not _is_whole(exponent)) or (value < 0 and exponent % 1 != 0)
-        return f"it raises {0 if is_zero else value:g} to the power {exponent:g}" * int(singular)
-    if op == Op.TAN:
-        singular = np.isfinite(value) and abs(np.cos(value)) <= noise
-    elif op in (Op.ABS, Op.SIGN):
-        singular = is_zero
-    elif op in (Op.SQRT, Op.LOG, Op.ACOSH):
-        singular = value - (op == Op.ACOSH) <= noise
-    else:
-        singular = 1 - abs(value) <= noise
-    return f"the argument of {op.name.lower()} is {0 if is_zero else value:g} there" * int(singular)
-
-
-def _regular(mass: Array) -> Array:
+def _invertible(mass: Array) -> Array:
     scaled = mass / np.maximum(np.abs(mass).max(axis=1, keepdims=True), 1e-300)
     scaled = scaled / np.maximum(np.abs(scaled).max(axis=0), 1e-300)
     if np.linalg.matrix_rank(scaled) < len(mass):

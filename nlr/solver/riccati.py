@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from nlr.errors import Key, ProblemError
 from nlr.series.kernel import Array
+from nlr.solver.modes import hidden_modes
 
 _EPS = float(np.finfo(float).eps)
 
@@ -44,15 +45,14 @@ class Regulator(NamedTuple):
 
 def solve_riccati(problem: Linearisation, states: Sequence[str], inputs: Sequence[str]) -> Regulator:
     """The stabilising solution, with its poles and residual checked, or a refusal that says why there is none."""
-    problem = problem._replace(Q=_symmetric(problem.Q), R=_symmetric(problem.R))
-    input_scale = _check_input_weight(problem.R, inputs)
-    shift = _balancing_shift(problem)
+    problem, shift = balanced(problem, inputs)
     scale = np.ldexp(1.0, shift)
-    problem = problem.scaled(scale, input_scale)
     found = _attempt(problem, _from_hamiltonian) or _attempt(problem, _from_pencil)
     # Round-off moves a pole that belongs on the axis by a root of eps, so slow poles get a closer look.
     if found is None or found[2].real.max() > -1e-3 * max(np.abs(found[2]).max(), np.abs(problem.A).max()):
         _check_modes(problem, states, failed=found is None)
+        if found is not None and _touches_axis(problem, found[2]):
+            found = None
     if found is None:
         raise _no_solution(problem, states, inputs)
     value, step, _ = found
@@ -62,6 +62,14 @@ def solve_riccati(problem: Linearisation, states: Sequence[str], inputs: Sequenc
         logs = np.log2(diagonal[seen])
         shift[seen] -= np.round((logs - logs.mean()) / 2).astype(int)
     return Regulator(value / np.outer(scale, scale), step / np.outer(scale, scale), shift - shift.max())
+
+
+def balanced(problem: Linearisation, inputs: Sequence[str]) -> tuple[Linearisation, Array]:
+    """The problem in units that bring its entries to like sizes, and those of the states as powers of two."""
+    problem = problem._replace(Q=_symmetric(problem.Q), R=_symmetric(problem.R))
+    input_scale = _check_input_weight(problem.R, inputs)
+    shift = _balancing_shift(problem)
+    return problem.scaled(np.ldexp(1.0, shift), input_scale), shift
 
 
 def _symmetric(matrix: Array) -> Array:
@@ -90,7 +98,8 @@ def _check_input_weight(weight: Array, inputs: Sequence[str]) -> Array:
 
 
 def _balancing_shift(problem: Linearisation) -> Array:
-    a, reach, q = problem.without_cross_term()
+    with np.errstate(all="ignore"):
+        a, reach, q = problem.without_cross_term()
     n = len(a)
     sizes = np.empty((2 * n, 2 * n))
     sizes[:n, :n], sizes[:n, n:], sizes[n:, :n], sizes[n:, n:] = a, reach, q, a.T
@@ -146,66 +155,67 @@ def _attempt(
     return (value, step, real + 1j * imaginary) if accurate else None
 
 
-def _hidden_modes(a: Array, output: Array) -> list[tuple[complex, Array]]:
-    """The eigenpairs of `a` that `output` cannot see, from the largest invariant subspace in its kernel."""
-    basis, leak, size = np.eye(len(a)), output, np.abs(output).max()
-    while basis.shape[1]:
-        _, singular, right = np.linalg.svd(leak)
-        rank = int((singular > 50 * len(a) * _EPS * size).sum())
-        if rank == 0:
-            values, vectors = np.linalg.eig(basis.T @ a @ basis)
-            return list(zip(values, (basis @ vectors).T, strict=True))
-        basis = basis @ right[rank:].T
-        leak, size = a @ basis - basis @ (basis.T @ a @ basis), np.abs(a).max()
-    return []
-
-
-def _describe(value: complex, vector: Array, states: Sequence[str], margin: float) -> str:
-    real = 0.0 if abs(value.real) <= margin else value.real
-    place = f"{real:.4g}" + (f" +- {abs(value.imag):.4g}j" if abs(value.imag) > margin else "")
-    weights = np.abs(vector)
-    involved = [name for name, weight in zip(states, weights, strict=True) if weight > 0.2 * weights.max()]
-    return f"the mode at {place} (in {', '.join(involved[:6])})"
-
-
 def _check_modes(problem: Linearisation, states: Sequence[str], failed: bool) -> None:
     a, _, q = problem.without_cross_term()
     margin = (1e-6 if failed else 1e-9) * np.abs(a).max()
-    for value, vector in _hidden_modes(problem.A.T, problem.B.T):
-        if value.real >= -margin:
-            mode = _describe(value, vector, states, margin)
-            if not problem.B.any():
-                message = f"the linearisation has no input: dF/du is 0 at the equilibrium, so {mode} is not"
-                raise _refusal(f"{message} stabilisable. An input must enter to first order.", ("dynamics",))
-            message = f"the linearisation is not stabilisable: no input reaches {mode}."
-            raise _refusal(f"{message} Add an input that acts on it, or remove that state.", ("dynamics",))
-    for value, vector in _hidden_modes(a, q):
-        if abs(value.real) <= margin:
-            raise _refusal(
-                f"the cost cannot see {_describe(value, vector, states, margin)}, which is on the imaginary axis, "
-                "so no optimal controller stabilises it. Give it a quadratic weight.",
-                ("cost",),
-            )
+    hidden = hidden_modes(problem.A.T, problem.B.T, lambda real: real >= -margin)
+    if hidden:
+        raise out_of_reach(hidden.described(states, margin), has_input=bool(problem.B.any()))
+    if hidden := hidden_modes(a, q, lambda real: abs(real) <= margin):
+        raise _refusal(
+            f"the cost cannot see {hidden.described(states, margin)}, on the imaginary axis, so no optimal "
+            "controller stabilises the plant. Add a quadratic weight there.",
+            ("cost",),
+        )
+
+
+def out_of_reach(modes: str, has_input: bool, remark: str = "") -> ProblemError:
+    if has_input:
+        message = f"the linearisation is not stabilisable: no input reaches {modes}."
+        remedy = "Add an input that acts there, or remove those states."
+    else:
+        message = f"the linearisation has no input (dF/du is 0), so it is not stabilisable in {modes}."
+        remedy = "An input must enter to first order."
+    return _refusal(f"{message} {remark}{remedy}", ("dynamics",))
+
+
+def _touches_axis(problem: Linearisation, poles: Array) -> bool:
+    """Whether some steady oscillation, at the frequency of a slow pole, costs nothing to within round-off.
+
+    The pole then belongs on the axis. It takes terms of the cost that cancel: `_check_modes` finds the rest.
+    """
+    a, b, q, r, n = problem
+    if not n.any() and np.linalg.eigvalsh(q)[0] >= -1e-12 * np.abs(q).max():
+        return False
+    weight = np.block([[q, n], [n.T, r]])
+    for pole in poles[(poles.imag >= 0) & (poles.real > -1e-3 * max(np.abs(poles).max(), np.abs(a).max()))]:
+        motions = np.linalg.svd(np.hstack([a - 1j * pole.imag * np.eye(len(a)), b]))[2][len(a) :].conj().T
+        costs, mixes = np.linalg.eigh(motions.conj().T @ weight @ motions)
+        cheapest = np.abs(motions @ mixes[:, 0])
+        if costs[0] <= 1e-13 * (cheapest @ np.abs(weight) @ cheapest):
+            return True
+    return False
 
 
 def _no_solution(problem: Linearisation, states: Sequence[str], inputs: Sequence[str]) -> ProblemError:
     noise = 1e-12 * np.abs(problem.Q).max()
     values, vectors = np.linalg.eigh(problem.Q)
     start = "the Riccati equation has no stabilising solution"
+    on_axis = f"{start}, since it leaves poles on the imaginary axis"
     if values[0] < -noise:
         state = states[int(np.argmax(np.abs(vectors[:, 0])))]
         message = (
-            f"{start}: the state weight Q is indefinite, chiefly in {state}. Make the cost non-negative."
+            f"{on_axis}: the state weight Q is indefinite, chiefly in {state}. Make the cost non-negative."
         )
     elif np.linalg.eigvalsh(_symmetric(problem.without_cross_term()[2]))[0] < -noise:
         i, j = divmod(int(np.argmax(np.abs(problem.N))), len(inputs))
         message = (
-            f"{start}: the cross term {states[i]}*{inputs[j]} makes the cost indefinite. "
+            f"{on_axis}: the cross term {states[i]}*{inputs[j]} makes the cost indefinite. "
             "Reduce it, or raise the weights."
         )
     else:
         message = (
-            f"{start} that double precision can find: a mode is barely reachable, or barely seen by the cost. "
-            "Bring the weights closer together, or rescale the model."
+            f"{start} that double precision can find: a mode is barely reachable, or is near the imaginary "
+            "axis and barely seen by the cost. Bring the weights closer together, or rescale the model."
         )
     return _refusal(message, ("cost",))

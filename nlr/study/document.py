@@ -196,6 +196,8 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> FileErr
         remedy = "Indent with spaces, not tabs."
     elif "simple key" in context:
         remedy = "Write `key: value`, with a space after the colon, and indent a line that continues another."
+    elif unclosed and re.search(r"\w\[", lines[number]):
+        remedy = "Inside [...] or {...}, put an expression with an index such as x[0] in quotes."
     elif unclosed:
         remedy = "Close the bracket or quote that opens here, and put commas between its entries."
     elif re.search(r": +(- |[*%@`&\[])", lines[number]):

@@ -1,8 +1,15 @@
 """The keys of a study file that state the problem."""
 
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from nlr.expressions.pasted import unpasted
 from nlr.study import fields
-from nlr.study.fields import Expression, Matrix
+from nlr.study.fields import Expression
 from nlr.study.section import Section
+
+Matrix = Annotated[fields.Matrix, BeforeValidator(unpasted)]
 
 
 class Elementwise(Section):
@@ -31,6 +38,8 @@ class ProblemKeys(Section):
     """Adds A x to the dynamics."""
     B: Matrix = None
     """Adds B u to the dynamics."""
+    quadratic: Matrix = None
+    """H, n by n^2. Adds H kron(x, x) to the dynamics."""
     cost: Expression = None
     """The whole integrand: there is no hidden factor of 1/2."""
     Q: Matrix = None

@@ -51,7 +51,7 @@ def test_a_rounded_equilibrium_is_not_one():
 
 
 @pytest.mark.parametrize(
-    "term", ["abs(x)", "sqrt(x)", "x^1.5", "sign(x)", "log(x)", "1/x", "asin(1 + x)", "max(x, 0)"]
+    "term", ["abs(x)", "sqrt(x)", "x^1.5", "sign(x)", "log(x)", "1/x^2", "asin(1 + x)", "max(x, 0)"]
 )
 def test_what_is_not_analytic_is_refused_by_name(term):
     with pytest.raises(nlr.ProblemError) as refusal:
