@@ -3,19 +3,19 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from nlr.analysis.attraction import Attraction, attraction
-from nlr.analysis.directions import spread, unit
 from nlr.analysis.distance import Distance
 from nlr.analysis.simulation import Simulation, Simulator
 from nlr.errors import ProblemError
 from nlr.laws.evaluation import Fault, inputs
 from nlr.laws.law import Gives, Law
 from nlr.model.arguments import as_points, as_positive
+from nlr.model.conditions import read_conditions
+from nlr.model.region import region_at
 from nlr.series.kernel import Array
 
 
@@ -43,17 +43,42 @@ class Controller:
             )
         return u.reshape(*points.shape[:-1], len(self.inputs))
 
-    def simulate(self, x0: Any, horizon: float) -> Simulation:
+    def simulator(
+        self, sample_time: Any = None, delay: Any = 0, plant: Any = None, objective: Any = None
+    ) -> Simulator:
+        conditions = read_conditions(self.law.point, sample_time, delay, plant, objective)
+        return Simulator(self.law, self.distance(), conditions)
+
+    def simulate(
+        self,
+        x0: Any,
+        horizon: float,
+        sample_time: Any = None,
+        delay: Any = 0,
+        plant: Any = None,
+        *,
+        objective: Any = None,
+    ) -> Simulation:
         start = as_points(x0, len(self.states), "x0")
         if start.ndim != 1:
             raise ProblemError(f"x0 has shape {start.shape}. Give one state, and call again for the next.")
-        return Simulator(self.law, self.distance()).run(start, as_positive(horizon, "horizon"))
+        return self.simulator(sample_time, delay, plant, objective).run(
+            start, as_positive(horizon, "horizon")
+        )
 
-    def attraction(self, directions: Any, horizon: float, max_radius: float) -> Attraction:
-        limits = as_positive(horizon, "horizon"), as_positive(max_radius, "max_radius")
-        n = len(self.states)
-        rays = spread(n, directions) if isinstance(directions, Integral) else unit(directions, n)  # type: ignore[arg-type]
-        return attraction(Simulator(self.law, self.distance()), rays, *limits)
+    def attraction(
+        self,
+        directions: Any,
+        horizon: float,
+        max_radius: float | None = None,
+        region: Any = None,
+        sample_time: Any = None,
+        delay: Any = 0,
+        plant: Any = None,
+    ) -> Attraction:
+        simulator = self.simulator(sample_time, delay, plant)
+        region = None if region is None else region_at(self.law.point, region)
+        return attraction(simulator, len(self.states), directions, horizon, max_radius, region)
 
     def export(self, language: str, name: str = "nlr_control") -> str:
         from nlr.export.source import export  # loads Jinja

@@ -208,15 +208,44 @@ class Solution:
         """The paper's r*, from the spectral norms of P_k: a lower bound on the radius in every direction."""
         return self._radii.spectral(as_order(order, self.order))
 
-    def simulate(self, x0: Any, horizon: float, order: int | None = None) -> Simulation:
-        """Integrate the true plant under `control`, from x0 for `horizon` units of time."""
-        return self._controller(order).simulate(x0, horizon)
+    def simulate(
+        self,
+        x0: Any,
+        horizon: float,
+        order: int | None = None,
+        law: str = "minimiser",
+        sample_time: Any = None,
+        delay: Any = 0,
+        plant: Any = None,
+        *,
+        objective: Any = None,
+    ) -> Simulation:
+        """Integrate the true plant under `control`, from x0 for `horizon` units of time.
+
+        The input is computed every `sample_time`, applied `delay` later, and held. `plant` gives parameter values
+        for the plant alone. `objective` is one more integrand.
+        """
+        controller = self._controller(order, law)
+        return controller.simulate(x0, horizon, sample_time, delay, plant, objective=objective)
 
     def attraction(
-        self, directions: Any, horizon: float, max_radius: float, order: int | None = None
+        self,
+        directions: Any,
+        horizon: float,
+        max_radius: float | None = None,
+        order: int | None = None,
+        law: str = "minimiser",
+        region: Any = None,
+        sample_time: Any = None,
+        delay: Any = 0,
+        plant: Any = None,
     ) -> Attraction:
-        """How far out along each direction, both ways, the controller still stabilises in simulation."""
-        return self._controller(order).attraction(directions, horizon, max_radius)
+        """How far out along each direction, both ways, the controller still stabilises in simulation.
+
+        With a `region`, a count of directions is spread in its scales, and no start lies outside it.
+        """
+        controller = self._controller(order, law)
+        return controller.attraction(directions, horizon, max_radius, region, sample_time, delay, plant)
 
     def export(
         self, language: str, order: int | None = None, name: str = "nlr_control", law: str = "minimiser"

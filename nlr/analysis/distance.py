@@ -13,17 +13,29 @@ class Distance:
 
     def __init__(self, closed_loop: Array, value: Array) -> None:
         """`value` is P_1."""
-        self.closed_loop, self.value = closed_loop, value
-        balanced, (scale, _) = linalg.matrix_balance(closed_loop, permute=False, separate=True)
-        if (np.diag(value) > 1e-12 * np.abs(value * np.outer(scale, scale)).max() / scale**2).all():
-            scale = 1 / np.sqrt(np.diag(value))  # free of the states' units even where they are not coupled
-            balanced = closed_loop * scale / scale[:, None]
+        self.closed_loop, self.value, scale = closed_loop, value, _scales(closed_loop, value)
+        balanced = closed_loop * scale / scale[:, None]
         lyapunov = linalg.solve_continuous_lyapunov(balanced.T, -np.eye(len(scale)))
         sizes, axes = np.linalg.eigh(lyapunov)
         sizes = np.maximum(sizes, 1e-16 * sizes[-1])
-        self.metric = (axes * np.sqrt(sizes)).T / scale
+        self.metric = np.ascontiguousarray((axes * np.sqrt(sizes)).T / scale)
         self.reach = scale * np.sqrt((axes**2 / sizes).sum(axis=1))  # of each state, at distance 1
+        self.compliance = np.linalg.inv(balanced) * scale[:, None] / scale  # the closed loop's inverse
         self.poles = np.linalg.eigvals(balanced)
 
     def __call__(self, deviation: Array) -> float:
         return math.hypot(*(self.metric @ deviation).tolist())
+
+
+def _scales(closed_loop: Array, value: Array) -> Array:
+    """For each state, the deviation that costs 1/2. For one that the cost cannot see, how far the others drive it."""
+    balanced, (scale, _) = linalg.matrix_balance(closed_loop, permute=False, separate=True)
+    costs = np.diag(value) * scale**2
+    is_seen = costs > 1e-12 * np.abs(value * np.outer(scale, scale)).max()
+    if not is_seen.all():
+        noise = np.diag(np.divide(1, costs, out=np.zeros_like(costs), where=is_seen))
+        spread = np.diag(linalg.solve_continuous_lyapunov(balanced, noise * np.trace(balanced)))
+        is_driven = ~is_seen & (spread > 1e-24 * spread.max())
+        is_seen |= ~is_driven & (costs > 0)  # uncoupled, and in units that only made it look free
+        scale = scale * np.sqrt(np.where(is_driven, spread, 1))
+    return np.where(is_seen, 1 / np.sqrt(np.where(is_seen, np.diag(value), 1)), scale)

@@ -9,10 +9,11 @@ import numpy as np
 from nlr.expressions.tape import play
 from nlr.laws.law import Gives, Law
 from nlr.model.routines import eliminate
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 from nlr.series.taylor import Series, parts_at
 
 NEWTON_STEPS, NEWTON_TOLERANCE, HALVINGS, STALLED = 200, 1e-13, 60, 1e-11
+_NEGLIGIBLE = 1e-13
 
 
 class Fault(IntEnum):
@@ -32,12 +33,30 @@ class Polynomial(NamedTuple):
     powers: Array
     parts: Array  # (degree, row)
     value: Array
+    box: Array  # see `economise`
+    enough: Array
 
     @classmethod
     def of(cls, series: Series, order: int) -> "Polynomial":
         table, rows = series.table, len(series.plain)
-        room = np.empty(table.n), np.empty((2, table.sizes[order])), np.empty((order, rows)), np.empty(rows)
-        return cls(np.ldexp(1.0, -series.shift), series.plain, table.starts, table.trailing, *room)
+        return cls(
+            np.ldexp(1.0, -series.shift), series.plain, table.starts, table.trailing,
+            np.empty(table.n), np.empty((2, table.sizes[order])), np.zeros((order, rows)), np.empty(rows),
+            np.ones(table.n), np.zeros(order),
+        )  # fmt: skip
+
+    def economise(self, box: Array) -> None:
+        """From now on, leave out degrees that cannot matter. `box` is the size of the deviations to come.
+
+        Within `enough[k]` times the box, every degree above k + 1 is negligible beside the first.
+        """
+        if (order := len(self.parts)) > 3:
+            sizes = np.abs(self.coefficients[:, : self.starts[order + 1]])
+            parts_at(box * self.unshift, sizes, self.starts, self.trailing, self.powers, self.parts)
+            with np.errstate(all="ignore"):
+                ratios = np.where(self.parts[1:] == 0, np.inf, _NEGLIGIBLE * self.parts[0] / self.parts[1:])
+                shares = np.nan_to_num(ratios.min(axis=1) ** (1 / np.arange(1, order))).clip(max=1)
+            self.box[:], self.enough[:-1] = box, np.minimum.accumulate(shares[::-1])[::-1]
 
 
 class Minimiser(NamedTuple):
@@ -81,11 +100,14 @@ class Feedback(NamedTuple):
         return cls(int(law.gives), rest, limits, Polynomial.of(law.polynomial, law.order), minimiser)
 
 
-@kernel
-def evaluate(p: Polynomial, deviation: Array, order: int) -> bool:
-    """Fill `p.value` with the sum of the degrees up to `order`, and say whether it is finite."""
+@in_place_kernel
+def _evaluate(p: Polynomial, deviation: Array) -> bool:
+    """Fill `p.value`, and say whether it is finite."""
+    share, order = 0.0, len(p.parts)
     for i in range(len(p.z)):
-        p.z[i] = deviation[i] * p.unshift[i]
+        p.z[i], share = deviation[i] * p.unshift[i], max(share, abs(deviation[i]) / p.box[i])
+    while order > 1 and share < p.enough[order - 2]:
+        order -= 1
     parts_at(p.z, p.coefficients, p.starts, p.trailing, p.powers, p.parts[:order])
     for row in range(len(p.value)):
         p.value[row] = 0.0
@@ -96,8 +118,8 @@ def evaluate(p: Polynomial, deviation: Array, order: int) -> bool:
     return True
 
 
-@kernel
-def find_costate(h: Minimiser, gradient: Array) -> bool:
+@in_place_kernel
+def _find_costate(h: Minimiser, gradient: Array) -> bool:
     """Solve M' costate = V_x."""
     n = len(gradient)
     play(h.mass_tape, h.registers)
@@ -109,7 +131,7 @@ def find_costate(h: Minimiser, gradient: Array) -> bool:
     return regular
 
 
-@kernel
+@in_place_kernel
 def _misfit(h: Minimiser) -> float:
     """|H_u| at the present w."""
     play(h.newton_tape, h.registers)
@@ -119,7 +141,7 @@ def _misfit(h: Minimiser) -> float:
     return total
 
 
-@kernel
+@in_place_kernel
 def _minimise(h: Minimiser) -> int:
     """Solve H_u = 0 for w by Newton's method from 0, halving any step that does not reduce H_u."""
     m = len(h.w)
@@ -154,17 +176,22 @@ def _minimise(h: Minimiser) -> int:
     return Fault.NO_MINIMISER.value
 
 
-@kernel
-def steer(law: Feedback, deviation: Array, order: int) -> int:
+@in_place_kernel
+def clip(u: float, limits: Array) -> float:
+    return float(limits[0] if u < limits[0] else limits[1] if u > limits[1] else u)
+
+
+@in_place_kernel
+def steer(law: Feedback, deviation: Array) -> int:
     """Put the input at x = equilibrium + deviation into `law.minimiser.u`, and return the `Fault`."""
     h, value = law.minimiser, law.polynomial.value
     n, m = len(h.x), len(h.u)
     for i in range(n):
         h.x[i] = law.equilibrium[i] + deviation[i]
-    if not evaluate(law.polynomial, deviation, order):
+    if not _evaluate(law.polynomial, deviation):
         return Fault.DOMAIN.value
     if law.gives == Gives.GRADIENT:
-        fault = _minimise(h) if find_costate(h, value) else Fault.DOMAIN.value
+        fault = _minimise(h) if _find_costate(h, value) else Fault.DOMAIN.value
         if fault != Fault.NONE:
             return fault
     elif law.gives == Gives.FREE_INPUT:
@@ -173,16 +200,16 @@ def steer(law: Feedback, deviation: Array, order: int) -> int:
     if law.gives != Gives.INPUT:
         play(h.input_tape, h.registers)
     for j in range(m):
-        u = law.equilibrium[n + j] + value[j] if law.gives == Gives.INPUT else h.u[j]
-        low, high = law.limits[j, 0], law.limits[j, 1]
-        h.u[j] = low if u < low else high if u > high else u
+        h.u[j] = clip(
+            law.equilibrium[n + j] + value[j] if law.gives == Gives.INPUT else h.u[j], law.limits[j]
+        )
     return Fault.NONE.value
 
 
-@kernel
+@in_place_kernel
 def _steer_each(law: Feedback, deviations: Array, u: Array, faults: Array) -> None:
     for p in range(len(deviations)):
-        faults[p] = steer(law, deviations[p], len(law.polynomial.parts))
+        faults[p] = steer(law, deviations[p])
         for j in range(u.shape[1]):
             u[p, j] = law.minimiser.u[j] if faults[p] == Fault.NONE else np.nan
 

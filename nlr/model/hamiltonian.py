@@ -49,7 +49,8 @@ class Hamiltonian:
         self.input_weight = [g.symbol("r", Kind.PARAMETER) for _ in inputs]  # L_uu at the equilibrium
 
         exponents = {node: g.constant(value) for node, value in structure.whole_exponents}
-        plant = g.substitute(equations.plant, exponents)
+        self.open_plant = equations.plant  # F, L and M in u itself, for any parameter values
+        plant = g.substitute(self.open_plant, exponents)
         dynamics, cost, self.mass = plant[:n], plant[n], plant[n + 1 :]
         cost_xu = derivatives(g, cost, self.x + inputs)
         pull = derivatives(g, g.dot(self.costate, dynamics), inputs)  # F_u' costate
@@ -112,14 +113,12 @@ class Hamiltonian:
             derivatives(g, row, self.w) if self.affine else [ZERO] * len(self.w) for row in self.stationarity
         ]
         self.curvature = [entry for row in slopes for entry in row]  # of H_u in w
-        # For the saturated penalty, r times the integral of w u'(w): u' at a variable of its own.
-        self.abscissa = [g.symbol("w", Kind.INPUT) for _ in self.w]
-        self.input_slope, self.rate = [ZERO] * len(self.w), [ZERO] * len(self.w)
-        for j, saturation in self.limited.items():
-            [self.input_slope[j]] = derivatives(
-                g, saturation.deviation(g, self.abscissa[j]), [self.abscissa[j]]
-            )
-            self.rate[j] = saturation.rate(g)
+        # For the penalty of a limit: the saturation and its slope, at variables of their own.
+        self._abscissa = [g.symbol("w", Kind.INPUT) for _ in self.w]
+        self._curves = []
+        for j, w in enumerate(self._abscissa):
+            deviation = self.limited[j].deviation(g, w) if j in self.limited else w
+            self._curves += [deviation, *derivatives(g, deviation, [w])]
 
     @cached_property
     def feedback(self) -> Routines:
@@ -130,12 +129,9 @@ class Hamiltonian:
         return Routines(self.graph, [self.x, self.costate, self.w], [mass, newton, self.u])
 
     @cached_property
-    def plant(self) -> Routines:
-        """From x, w and the abscissa: F, L and M, and the saturation's slope."""
-        n = len(self.x)
-        mass = augmented([self.mass[i * n : (i + 1) * n] for i in range(n if self.mass else 0)])
-        results = [[*self.dynamics, self.cost, *mass], self.input_slope]
-        return Routines(self.graph, [self.x, self.w, self.abscissa], results)
+    def curves(self) -> Routines:
+        """From w: each input's deviation and its slope."""
+        return Routines(self.graph, [self._abscissa], [self._curves])
 
     def layout(self, table: Monomials, mixed: bool) -> Layout:
         known = self._layout

@@ -4,7 +4,7 @@ import numpy as np
 
 from nlr.expressions.graph import ONE, VARIABLE, ZERO, Graph, Op
 from nlr.expressions.tape import record
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 
 
 class Routines:
@@ -34,23 +34,25 @@ def augmented(rows: list[list[int]], column: list[int] | None = None) -> list[in
     ]
 
 
-@kernel
+@in_place_kernel
 def eliminate(system: Array, pivoting: bool) -> bool:
-    """Solve for the column after the matrix, in place. Without pivoting, every pivot must be positive."""
-    size = len(system)
+    """Solve for the columns after the matrix, in place. Without pivoting, every pivot must be positive."""
+    size, width = system.shape
     for k in range(size):
         for i in range(k + 1, size if pivoting else 0):
             if abs(system[i, k]) > abs(system[k, k]):
-                for j in range(k, size + 1):
+                for j in range(k, width):
                     system[i, j], system[k, j] = system[k, j], system[i, j]
         if not (abs(system[k, k]) if pivoting else system[k, k]) > 0:
             return False
         for i in range(k + 1, size):
             ratio = system[i, k] / system[k, k]
-            for j in range(k + 1, size + 1 if ratio != 0 else 0):
+            for j in range(k + 1, width if ratio != 0 else 0):
                 system[i, j] -= ratio * system[k, j]
     for k in range(size - 1, -1, -1):
-        for j in range(k + 1, size):
-            system[k, size] -= system[k, j] * system[j, size]
-        system[k, size] /= system[k, k]
+        for i in range(k + 1, size):
+            for j in range(size, width):
+                system[k, j] -= system[k, i] * system[i, j]
+        for j in range(size, width):
+            system[k, j] /= system[k, k]
     return True

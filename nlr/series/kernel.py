@@ -37,3 +37,6 @@ def kernel(function: Function) -> Function:
     except RuntimeError:
         # No cache folder is writable. A shared temporary one would let other users plant code.
         return cast(Function, numba.njit(**options)(function))
+
+
+in_place_kernel = kernel  # one that neither makes an array nor returns one

@@ -1,0 +1,53 @@
+"""Where a closed loop comes to rest. Neither sampling nor a delay moves such a point."""
+
+import numpy as np
+
+from nlr.analysis.closed_loop.path import Loop
+from nlr.analysis.distance import Distance
+from nlr.analysis.feedback import rates_at
+from nlr.series.kernel import Array
+
+_SHORTEST_STRIDE = 1e-4
+
+
+def linearised(loop: Loop, x: Array, steps: Array) -> tuple[Array, Array]:
+    """x' and its Jacobian, by central differences over these steps."""
+    n, shifts = len(x), np.diag(steps)
+    rates = rates_at(loop.law, loop.plant, np.vstack([x + shifts, x - shifts, x]))[0][:, :n]
+    return rates[-1], (rates[:n] - rates[n:-1]).T / (2 * steps)
+
+
+def shifted_rest(loop: Loop, distance: Distance, drift: Array, size: float, roundoff: Array) -> Array | None:
+    """The rest point that the equilibrium turns into, as x' = `drift` there is let in by degrees.
+
+    None where that point is lost on the way, at a fold: any other is a different equilibrium. `size` is about
+    how far it lies.
+    """
+    x, share, stride = np.zeros(len(drift)), 0.0, 1.0
+    steps = 1e-6 * size * distance.reach + 1e3 * roundoff
+    while share < 1:
+        target = min(share + stride, 1.0)
+        found = _newton(loop, distance, x, (1 - target) * drift, steps, distance(100 * roundoff))
+        if found is not None:
+            x, share, stride = found, target, 2 * stride
+        elif (stride := (target - share) / 2) < _SHORTEST_STRIDE:
+            return None
+    return x
+
+
+def _newton(
+    loop: Loop, distance: Distance, x: Array, wanted: Array, steps: Array, blur: float
+) -> Array | None:
+    """Solve x' = wanted, unless the iteration is slow enough to have left the branch."""
+    allowed = np.inf
+    while True:
+        rate, jacobian = linearised(loop, x, steps)
+        if not (np.isfinite(jacobian).all() and np.linalg.slogdet(-jacobian)[0] > 0):  # as in any stable loop
+            return None
+        step = np.linalg.solve(jacobian, wanted - rate)
+        x, length = x + step, distance(step)
+        if length <= 1e-11 * distance(x) + blur:
+            return x
+        if not length < allowed:
+            return None
+        allowed = length / 4
