@@ -11,11 +11,13 @@ from nlr.analysis.attraction import Attraction, attraction
 from nlr.analysis.distance import Distance
 from nlr.analysis.simulation import Simulation, Simulator
 from nlr.errors import ProblemError
+from nlr.export import casadi_functions, python_control, source
+from nlr.export.routine import Routine
 from nlr.laws.evaluation import Fault, inputs
-from nlr.laws.law import Gives, Law
+from nlr.laws.law import Law
 from nlr.model.arguments import as_points, as_positive
 from nlr.model.conditions import read_conditions
-from nlr.model.region import region_at
+from nlr.model.region import Region, region_at
 from nlr.series.kernel import Array
 
 
@@ -26,7 +28,7 @@ class Controller:
     law: Law
     states: tuple[str, ...]
     inputs: tuple[str, ...]
-    distance: Callable[[], Distance]  # called only by what simulates
+    distance: Callable[[], Distance]  # called only by what simulates or exports
 
     def control(self, x: Any) -> Array:
         """The input (..., m); NaN, with a warning, where the law has none."""
@@ -80,14 +82,24 @@ class Controller:
         region = None if region is None else region_at(self.law.point, region)
         return attraction(simulator, len(self.states), directions, horizon, max_radius, region)
 
-    def export(self, language: str, name: str = "nlr_control") -> str:
-        from nlr.export.source import export  # loads Jinja
+    def _routine(self, region: Region | None = None) -> Routine:
+        return Routine(self.law, self.distance().reach, region or self.law.region)
 
-        law, solver = self.law, "explicit" if self.law.point.hamiltonian.explicit else "newton"
-        kind = {Gives.INPUT: "polynomial", Gives.FREE_INPUT: "series"}.get(law.gives, solver)
-        return export(law.point, (self.states, self.inputs), law.polynomial, kind, law.order, language, name)
+    def export(
+        self,
+        language: str,
+        name: str = "nlr_control",
+        precision: str = "double",
+        region: Region | None = None,
+    ) -> str:
+        """`region` takes the place of the law's own."""
+        return source.export(self._routine(region), self.states, self.inputs, language, name, precision)
 
     def to_control(self) -> Any:
-        from nlr.export.python_control import controller
+        return python_control.controller(self._routine(), self.states, self.inputs)
 
-        return controller(self.control, self.states, self.inputs)
+    def to_casadi(
+        self, region: Region | None = None, cost_to_go: Law | None = None
+    ) -> casadi_functions.Functions:
+        """V is that of `cost_to_go`, or else the law's own if its polynomial is V_x."""
+        return casadi_functions.functions(self._routine(region), cost_to_go or self.law)

@@ -17,6 +17,8 @@ from nlr.analysis.residual import residual_by_degree
 from nlr.analysis.simulation import Simulation
 from nlr.controller import Controller
 from nlr.errors import ProblemError
+from nlr.export.casadi_functions import Functions
+from nlr.laws.law import Gives, Law
 from nlr.laws.named import Solved, named_law
 from nlr.model.arguments import as_order, as_points
 from nlr.model.operating_point import OperatingPoint
@@ -248,10 +250,26 @@ class Solution:
         return controller.attraction(directions, horizon, max_radius, region, sample_time, delay, plant)
 
     def export(
-        self, language: str, order: int | None = None, name: str = "nlr_control", law: str = "minimiser"
+        self,
+        language: str,
+        order: int | None = None,
+        name: str = "nlr_control",
+        law: str = "minimiser",
+        precision: str = "double",
+        region: Any = None,
     ) -> str:
-        """The source of a stand-alone function that computes `control`, in "c", "matlab" or "numpy"."""
-        return self._controller(order, law).export(language, name)
+        """The source of a stand-alone `control`, in "c", "matlab" or "numpy"; "h" is the header for C.
+
+        Outside a `region` it gives LQR's input, and the status 2. "single" `precision` is checked, or refused.
+        """
+        guard = None if region is None else self._region(region)
+        return self._controller(order, law).export(language, name, precision, guard)
+
+    def to_casadi(self, order: int | None = None, law: str = "minimiser", region: Any = None) -> Functions:
+        """`.value` and `.control` as CasADi functions of x."""
+        cost_to_go = Law("series", self._point, self._gradient, as_order(order, self.order), Gives.GRADIENT)
+        guard = None if region is None else self._region(region)
+        return self._controller(order, law).to_casadi(guard, cost_to_go)
 
     def to_control(self, order: int | None = None, law: str = "minimiser") -> Any:
         """A python-control I/O system from the states to the inputs, with their names as signal names."""

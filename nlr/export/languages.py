@@ -1,88 +1,261 @@
-"""How each target language spells numbers, arrays and the graph's operations."""
+"""How each target language spells numbers, operations and statements. None of it knows of a law."""
 
 import keyword
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from string import Template
 
-from nlr.expressions.graph import Op
+import numpy as np
 
-_INFIX = {Op.ADD: "{0} + {1}", Op.SUB: "{0} - {1}", Op.MUL: "{0} * {1}", Op.DIV: "{0} / {1}", Op.NEG: "-{0}"}
+_INFIX = {
+    "add": "+",
+    "sub": "-",
+    "mul": "*",
+    "div": "/",
+    "less": "<",
+    "at_most": "<=",
+    "both": "&&",
+    "either": "||",
+}
+_SHARED = {op: f"{{0}} {sign} {{1}}" for op, sign in _INFIX.items()} | {"neg": "-{0}"}
 
 
 @dataclass(frozen=True)
 class Language:
-    template: str
-    comments: str  # a regular expression
-    keywords: frozenset[str]
-    infinity: str
+    comment: str  # the start of each of its lines
+    reserved: str  # a regular expression of the names that the function cannot have
+    statements: dict[str, str]
+    operations: dict[str, str]
+    function: str  # the form of any other operation
     subscript: str
-    first_index: int
-    function: str
-    special: dict[Op, str]
+    infinity: str
+    nan: str
+    first_index: int = 0
+    separator: str = ", "
+    real: str = "double"
 
     def number(self, value: float) -> str:
-        return repr(float(value)) if math.isfinite(value) else ("-" if value < 0 else "") + self.infinity
+        if isinstance(value, int):
+            return str(value)
+        if self.real == "float":
+            with np.errstate(over="ignore"):
+                value = float(str(np.float32(value)))
+        if math.isfinite(value):
+            return repr(value) + "f" * (self.real == "float")
+        return self.nan if math.isnan(value) else "-" * (value < 0) + self.infinity
 
     def entry(self, array: str, index: int) -> str:
         return array + self.subscript.format(index + self.first_index)
 
-    def operation(self, op: Op, a: str, b: str) -> str:
-        a, b = (f"({operand})" if operand.startswith("-") else operand for operand in (a, b))
-        form = self.special.get(op) or _INFIX.get(op) or self.function.format(op.name.lower()) + "({0})"
-        return form.format(a, b)
+    def is_infix(self, op: str) -> bool:
+        return self.operations.get(op, "").startswith(("{0}", "-"))
+
+    def operation(self, op: str, operands: Sequence[str]) -> str:
+        if op in self.operations:
+            return self.operations[op].format(*operands)
+        return self.function.format(op, ", ".join(operands))
+
+    def fill(self, statement: str, **fields: object) -> str:
+        return Template(self.statements[statement]).substitute(fields, real=self.real)
 
 
-_C_KEYWORDS = (
-    "auto break case char const continue default do double else enum extern float for goto if inline int long "
-    "main register restrict return short signed sizeof static struct switch typedef union unsigned void "
-    "volatile while"
+def _any_of(words: str) -> str:
+    return "(" + "|".join(words.split()) + ")"
+
+
+_C_KEYWORDS = """asm auto break case char const continue default do double else enum extern float for goto if inline
+    int linux long main register restrict return short signed sizeof static struct switch typedef typeof union unix
+    unsigned void volatile while"""
+_MATH_H = """a?(sin|cos|tan)h? atan2 cbrt ceil copysign drem erfc? exp(2|10|m1)? fabs fdim finite floor fma fmax fmin
+    fmod fpclassify frexp [lt]?gamma hypot ilogb is(finite|inf|nan|normal|unordered|(less|greater)(equal)?|lessgreater)
+    [jy][01n] ldexp l?l?(rint|round) log(2|10|1p|b)? modf nan nearbyint next(after|toward) pow(10)? remainder remquo
+    scalb(l?n)? signbit signgam significand sincos sqrt trunc c(abs|arg|exp|imag|log|onj|pow|proj|real|sqrt)
+    ca?(sin|cos|tan)h?"""
+_C_LIBRARY = r"""NULL NAN INFINITY HUGE_VAL[FL]? MAXFLOAT (FP|MATH|FLT|DBL)_[A-Z0-9_]+ math_errhandling
+    M_(E|LOG2E|LOG10E|LN2|LN10|PI|PI_[24]|[12]_PI|2_SQRTPI|SQRT2|SQRT1_2) (float|double|size|ptrdiff|wchar)_t
+    abort l?l?abs assert atexit ato[fil] [cm]alloc alloca realloc free errno exit l?l?div s?rand qsort signal raise
+    system time clock r?index b(copy|zero|cmp) ffs fork exec[lv][ep]? v?(f|s|sn)?(printf|scanf) f?(put|get)(c|s|char)
+    f(open|close|read|write|flush) mem(chr|cmp|cpy|move|set) str(n?(cat|cmp|cpy|dup|len)|r?chr|c?spn|str|tod|tol)
+    isw?(alnum|alpha|ascii|blank|cntrl|digit|graph|lower|print|punct|space|upper|xdigit) tow?(lower|upper)"""
+_CPP_KEYWORDS = """alignas alignof (and|or|xor|not)(_eq)? bit(and|or) bool catch char(8|16|32)_t class compl concept
+    const(eval|expr|init) (const|dynamic|reinterpret|static)_cast co_(await|return|yield) decltype delete explicit
+    export false friend mutable namespace new noexcept nullptr operator private protected public requires
+    static_assert std template this thread_local throw true try typeid typename using virtual"""
+
+_C = Language(
+    comment=" * ",
+    reserved=f"{_any_of(_C_KEYWORDS)}|{_any_of(_MATH_H)}[fl]?|{_any_of(_C_LIBRARY)}",
+    statements={
+        "file": """\
+/*
+$about
+ * Returns $codes.
+ * C99; link with -lm, and do not use -ffast-math. It allocates nothing and keeps no state.
+ */
+#include <math.h>
+
+int $name(const $real x[$n], $real u[$m]);
+
+int $name(const $real x[$n], $real u[$m])
+{
+$inner_tables$body
+    return $status;
+}
+""",
+        "constant": "const $type $name = $value;",
+        "variable": "$real $name = $value;",
+        "assign": "$name = $value;",
+        "loop": "for (;;) {\n$body\n}",
+        "leave": "if (!$running) break;",
+        "table": "static const $type $name[] = {\n$values\n};",
+        "list": "$real $name[$size] = { 1, $values };",
+        "monomials": "for (long k = 0; k < $count; k++) $name[$start + k] = $name[${name}_a[k]] * $name[${name}_b[k]];",
+        "terms": """\
+$real ${name}_s[$sums] = { 0 };
+for (unsigned long k = 0; k < $count; k++) ${name}_s[k % $sums] += ${name}_c[k] * $m[${name}_a[k]] * $m[${name}_b[k]];
+const $real $name = $total;""",
+    },
+    operations=_SHARED | {"choose": "{0} ? {1} : {2}", "finite": "isfinite({0})", "abs": "fabs({0})"},
+    function="{}({})",
+    subscript="[{}]",
+    infinity="(double)INFINITY",
+    nan="(double)NAN",
 )
-_MATLAB_KEYWORDS = (
-    "break case catch classdef continue do else elseif end for function global if otherwise parfor persistent "
-    "return spmd switch try until while"
+_HEADER = """\
+/*
+$about
+ * Returns $codes.
+ */
+#ifndef NLR_${name}_H
+#define NLR_${name}_H
+
+#define ${name}_STATES $n
+#define ${name}_INPUTS $m
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+int $name(const $real x[$n], $real u[$m]);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
+"""
+# A root or logarithm that is complex has left its domain.
+_MAY_BE_COMPLEX = ("sqrt", "log", "asin", "acos", "acosh", "atanh")
+_MATLAB = Language(
+    comment="% ",
+    reserved=_any_of("""break case catch classdef continue do else elseif end(if|for|while|function|switch)? for
+        function global if otherwise parfor persistent return spmd switch try until unwind_protect while"""),
+    statements={
+        "file": """\
+function [u, status] = $name(x)
+$about
+% x is a vector, and u is a column. status is $codes.
+% Save this as $name.m.
+    if numel(x) ~= $n
+        error('x must hold the $n state(s).');
+    end
+    x = double(x);
+    u = zeros($m, 1);
+$inner_tables$body
+    status = $status;
+end
+
+function value = pick_one(test, value, other)
+    if ~test
+        value = other;
+    end
+end
+
+function value = if_real(value)
+    if imag(value) ~= 0
+        value = NaN;
+    end
+end
+""",
+        **dict.fromkeys(["constant", "variable", "assign"], "$name = $value;"),
+        "loop": "while true\n$body\nend",
+        "leave": "if ~$running\n    break\nend",
+        "table": "persistent $name\nif isempty($name)\n    $name = [\n$values\n    ];\nend",
+        "list": "$name = [1, $values]';\n$name(end + 1:$size) = 0;",
+        "monomials": "for k = 1:$count\n    $name($start + k) = $name(${name}_a(k)) * $name(${name}_b(k));\nend",
+        "terms": "$name = sum(${name}_c .* $m(${name}_a) .* $m(${name}_b));",
+    },
+    operations=_SHARED
+    | {op: f"if_real({op}({{0}}))" for op in _MAY_BE_COMPLEX}
+    | {"pow": "if_real(power({0}, {1}))", "choose": "pick_one({0}, {1}, {2})", "finite": "isfinite({0})"},
+    function="{}({})",
+    subscript="({})",
+    infinity="Inf",
+    nan="NaN",
+    first_index=1,
+    separator="; ",
 )
-_INVERSES = (Op.ASIN, Op.ACOS, Op.ATAN, Op.ASINH, Op.ACOSH, Op.ATANH)
+_NUMPY = Language(
+    comment="",
+    reserved=_any_of(" ".join(keyword.kwlist)),
+    statements={
+        "file": '''\
+"""$about
+"""
+
+import math
+
+import numpy as np
+
+erf = np.vectorize(math.erf, otypes=[float])
+$tables
+
+@np.errstate(all="ignore")
+def $name(x, status=False):
+    """The inputs (..., $m) at the states (..., $n), or with `status` the pair (u, status).
+
+    The status is $codes.
+    """
+    x = np.atleast_1d(np.asarray(x, dtype=float))
+    if x.shape[-1] != $n:
+        raise ValueError(f"x has shape {x.shape}, but its last axis must hold the $n state(s).")
+    u = np.empty((*x.shape[:-1], $m))
+$body
+    return (u, $status[()]) if status else u
+''',
+        **dict.fromkeys(["constant", "assign"], "$name = $value"),
+        "variable": "$name = np.asarray($value)",
+        "loop": "while True:\n$body",
+        "leave": "if not np.any($running):\n    break",
+        "table": "$name = np.array([\n$values\n])",
+        "list": "$name = [np.ones(x.shape[:-1]), $values]",
+        "monomials": "for a, b in zip(${name}_a, ${name}_b):\n    $name.append($name[a] * $name[b])",
+        "terms": """\
+$name = [${name}_c @ (m[${name}_a] * m[${name}_b]) for m in np.reshape($m, (len($m), u[..., 0].size)).T]
+$name = np.reshape($name, x.shape[:-1])""",
+    },
+    operations=_SHARED
+    | {op: f"np.arc{op[1:]}({{0}})" for op in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
+    | {"both": "{0} & {1}", "either": "{0} | {1}", "choose": "np.where({0}, {1}, {2})", "erf": "erf({0})"}
+    | {"finite": "np.isfinite({0})", "pow": "np.power({0}, {1})"},
+    function="np.{}({})",
+    subscript="[..., {}]",
+    infinity="np.inf",
+    nan="np.nan",
+)
 
 LANGUAGES = {
-    "c": Language(
-        template="c.jinja",
-        comments=r"/\*.*?\*/",
-        keywords=frozenset(_C_KEYWORDS.split()),
-        infinity="INFINITY",
-        subscript="[{}]",
-        first_index=0,
-        function="{}",
-        special={
-            Op.POW: "pow({0}, {1})",
-            Op.CLAMP: "{0} > {1} ? {1} : {0} < -{1} ? -{1} : {0}",
-            Op.ABS: "fabs({0})",
-            Op.SIGN: "({0} > 0) - ({0} < 0)",
-        },
-    ),
-    "matlab": Language(
-        template="matlab.jinja",
-        comments=r"%[^\n]*",
-        keywords=frozenset(_MATLAB_KEYWORDS.split()),
-        infinity="Inf",
-        subscript="({})",
-        first_index=1,
-        function="{}",
-        special={Op.POW: "{0} ^ {1}", Op.CLAMP: "max(-{1}, min({0}, {1})) + 0 * {0}"},  # NaN must stay NaN
-    ),
-    "numpy": Language(
-        template="numpy.jinja",
-        comments=r'""".*?"""|#[^\n]*',
-        keywords=frozenset(keyword.kwlist),
-        infinity="np.inf",
-        subscript="[{}]",
-        first_index=0,
-        function="np.{}",
-        special={
-            Op.POW: "{0} ** {1}",
-            Op.CLAMP: "np.clip({0}, -{1}, {1})",
-            Op.ERF: "np.float64(math.erf({0}))",
-            **{op: f"np.arc{op.name[1:].lower()}({{0}})" for op in _INVERSES},
-        },
+    "c": _C,
+    "matlab": _MATLAB,
+    "numpy": _NUMPY,
+    "h": replace(
+        _C, reserved=f"{_C.reserved}|{_any_of(_CPP_KEYWORDS)}", statements=_C.statements | {"file": _HEADER}
     ),
 }
 ALIASES = {"octave": "matlab", "python": "numpy"}
+
+
+def with_floats(c: Language) -> Language:
+    operations = c.operations | {"abs": "fabsf({0})"}
+    return replace(c, real="float", function="{}f({})", operations=operations, infinity="INFINITY", nan="NAN")

@@ -1,107 +1,103 @@
-"""The feedback law as source code. The templates take the same steps as nlr/analysis/feedback.py."""
+"""A law as the text of a stand-alone function."""
 
 import re
+import textwrap
 from typing import Any
 
-import jinja2
-import numpy as np
-
-from nlr.analysis import feedback
 from nlr.errors import ProblemError, suggestion
-from nlr.export.languages import ALIASES, LANGUAGES, Language
-from nlr.expressions.graph import VARIABLE
-from nlr.expressions.tape import record
-from nlr.model.operating_point import OperatingPoint
-from nlr.series.taylor import Series
+from nlr.export.languages import ALIASES, LANGUAGES, with_floats
+from nlr.export.printer import Printer
+from nlr.export.routine import DONE, OUTSIDE, UNDEFINED, Routine
+from nlr.export.single import PROMISED, in_single_precision
+from nlr.model.region import Region
 from nlr.version import __version__
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("nlr.export"),
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+_COMMENTS = {"matlab": r"%[^\n]*|'x must.*?'", "numpy": r'""".*?"""|f?"[^"]*"'}
 
 
 def export(
-    point: OperatingPoint,
-    names: tuple[tuple[str, ...], tuple[str, ...]],
-    series: Series,
-    law: str,
-    order: int,
-    language: str,
-    name: str,
+    routine: Routine,
+    states: tuple[str, ...],
+    inputs: tuple[str, ...],
+    language: Any,
+    name: Any,
+    precision: Any,
 ) -> str:
-    """`series` is u for the "polynomial" law, w for the "series" law, and V_x for "explicit" or "newton"."""
-    target, h = _language(language), point.hamiltonian
+    key = _choice("language", ALIASES.get(str(language).lower(), language), list(LANGUAGES))
+    target, about = LANGUAGES[key], _describe(routine, states, inputs)
+    check_name(name)
+    if _choice("precision", precision, ["double", "single"]) == "single":
+        if key not in ("c", "h"):
+            raise ProblemError(f'single precision is for C. Export {key} with precision="double".')
+        target, (routine, checked) = with_floats(target), in_single_precision(routine, states)
+        box = "its region" if routine.region else _box(checked, states)
+        about.append(f"In single precision, it was checked to {PROMISED:.0e} of the inputs' size over {box}.")
+    u, status = routine.results
+    printer = Printer(target, [*u, status])
+    lines = printer.lines + [
+        target.fill("assign", name=target.entry("u", j), value=printer.text(entry))
+        for j, entry in enumerate(u)
+    ]
+    codes = f"{DONE}, or {UNDEFINED} with NaN in u where the law is undefined"
+    codes += f", or {OUTSIDE} with LQR's input outside the region" if routine.region else ""
+    tables = "".join(line + "\n" for line in printer.tables)
+    fields = {
+        "n": len(states),
+        "m": len(inputs),
+        "codes": codes,
+        "tables": tables,
+        "inner_tables": textwrap.indent(tables, "    "),
+        "body": textwrap.indent("\n".join(lines), "    "),
+        "status": printer.text(status),
+    }
+    # In C, a local name may hide the function's own.
+    code = (
+        re.sub(_COMMENTS[key], "", target.fill("file", name="", about="", **fields), flags=re.S)
+        if key in _COMMENTS
+        else ""
+    )
+    if re.fullmatch(target.reserved, name) or re.search(rf"(?<![.\w]){name}\b", code):
+        raise ProblemError(f"the exported code needs the name '{name}' for something else. Choose another.")
+    comment = "\n".join(target.comment + line for text in about for line in textwrap.wrap(_inert(text), 110))
+    return target.fill("file", name=name, about=comment, **fields)
+
+
+def check_name(name: Any) -> None:
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,47}", name)):
         raise ProblemError(
             f"{name!r:.60} cannot name a function. Use up to 48 plain letters, digits and _, a letter first."
         )
-    uses_costate = law in ("explicit", "newton")
-    transposed_mass = [entry for i in range(len(h.x)) for entry in h.mass[i :: len(h.x)]]
-    source = _TEMPLATES.get_template(target.template).render(
-        name="$",
-        law=law,
-        order=order,
-        n=len(point.state),
-        m=len(point.input),
-        about=_describe(point, *names, law, order),
-        numbers=lambda values: ", ".join(map(target.number, values)),
-        point=point,
-        scale=np.ldexp(1.0, -series.shift),
-        coefficients=series.plain[:, : series.table.starts[order + 1]].T,
-        widest=series.table.sizes[order],
-        mass=_statements(point, target, transposed_mass) if uses_costate and h.mass else None,
-        newton=_statements(point, target, h.stationarity + h.curvature) if uses_costate else None,
-        inputs=_statements(point, target, h.u),
-        feedback=feedback,
-    )
-    taken = re.findall(r"(?<![$.\w])[A-Za-z]\w*", re.sub(target.comments, "", source, flags=re.DOTALL))
-    if name in target.keywords or name in taken:
-        raise ProblemError(f"the exported code needs the name '{name}' for something else. Choose another.")
-    return source.replace("$", name)
 
 
-def _language(language: str) -> Language:
-    key = str(language).lower()
-    if ALIASES.get(key, key) not in LANGUAGES:
+def _choice(what: str, given: Any, options: list[str]) -> str:
+    if (key := str(given).lower()) not in options:
         raise ProblemError(
-            f"the language {language!r} is unknown.{suggestion(key, LANGUAGES)} Choose from: {', '.join(LANGUAGES)}."
+            f"the {what} {given!r:.40} is unknown.{suggestion(key, options)} Choose from: {', '.join(options)}."
         )
-    return LANGUAGES[ALIASES.get(key, key)]
+    return key
 
 
-def _describe(
-    point: OperatingPoint, states: tuple[str, ...], inputs: tuple[str, ...], law: str, order: int
-) -> list[str]:
-    kind = "Taylor polynomial of the optimal input" if law == "polynomial" else "optimal regulator"
+def _describe(routine: Routine, states: tuple[str, ...], inputs: tuple[str, ...]) -> list[str]:
+    law, point = routine.law, routine.law.point
     lines = [
-        f"The {kind}, to order {order}. Written by nlr {__version__}.",
+        f"The {law.name} law of order {law.order}. Written by nlr {__version__}.",
         f"x = ({', '.join(states)}) and u = ({', '.join(inputs)}): the values themselves, not deviations.",
+        ", ".join(f"{name} = {float(value)!r}" for name, value in point.parameters.items()),
     ]
-    if point.parameters:
-        lines.append(", ".join(f"{name} = {value!r}" for name, value in point.parameters.items()))
-    if law == "polynomial" and point.hamiltonian.limited:
+    if point.hamiltonian.limited and not law.clipped:
         lines.append("This law does not keep within the limits of the inputs.")
-    return [*lines, "It is close to optimal only inside the series' region of convergence."]
+    if routine.region:
+        lines.append(f"Its region is {_box(routine.region, states)}.")
+    if law.order > 1 and not law.region:
+        lines.append("It is close to optimal only inside the series' region of convergence.")
+    return lines
 
 
-def _statements(point: OperatingPoint, target: Language, roots: list[int]) -> dict[str, Any]:
-    """Assignments, and then an expression for each root, in the arrays x, p (the costate) and w."""
-    h = point.hamiltonian
-    symbols = {"x": h.x, "p": h.costate, "w": h.w}
-    spelled = {
-        node: target.entry(array, i) for array, nodes in symbols.items() for i, node in enumerate(nodes)
-    }
+def _box(region: Region, states: tuple[str, ...]) -> str:
+    ends = zip(states, region.low, region.high, strict=True)
+    return ", ".join(f"{name} in [{low:.9g}, {high:.9g}]" for name, low, high in ends)
 
-    def operand(node: int) -> str:
-        return spelled.get(node) or target.number(point.registers[node])
 
-    steps: list[tuple[str, str]] = []
-    for _, node, _, _ in record(h.graph, roots, VARIABLE).tolist():
-        op, a, b = h.graph.nodes[node]
-        spelled[node] = f"t{len(steps)}"
-        steps.append((spelled[node], target.operation(op, operand(a), operand(b))))
-    return {"steps": steps, "results": [operand(root) for root in roots]}
+def _inert(text: str) -> str:
+    """Without what could end a comment or a docstring, or join two of its lines."""
+    return re.sub(r'[*?"\\{}]', "_", "".join(letter if letter.isprintable() else "_" for letter in text))

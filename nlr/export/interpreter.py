@@ -1,0 +1,60 @@
+"""Recorded arithmetic, done on arrays or on another library's symbols, in the order that C does it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from nlr.export.polynomial import PARTIAL_SUMS
+from nlr.export.values import Number, Value, needed
+
+
+def interpret(
+    roots: Sequence[Number],
+    x: Sequence[Any],
+    arithmetic: Mapping[str, Callable[..., Any]],
+    number: Callable[[float], Any],
+    go_on: Callable[[Any, int], bool],
+) -> list[Any]:
+    """`go_on` says from a loop's test, and the passes made, whether to make another."""
+    found: dict[Value, Any] = {}
+    values = needed(roots)
+
+    def get(a: Number) -> Any:
+        return found[a] if isinstance(a, Value) else number(a)
+
+    def compute(value: Value) -> Any:
+        detail = value.detail
+        if value.op == "loop":
+            return loop(value)
+        operands = list(map(get, value.operands))
+        match value.op:
+            case "state":
+                return x[detail]
+            case "carried":
+                return operands[0]
+            case "after":
+                return found[detail]
+            case "monomials":
+                monomials = [number(1.0), *operands]
+                for a, b in zip(detail.left, detail.right, strict=True):
+                    monomials.append(monomials[a] * monomials[b])
+                return monomials
+            case "terms":
+                [monomials], sums = operands, [number(0.0)] * PARTIAL_SUMS
+                for k, (c, a, b) in enumerate(
+                    zip(detail.coefficients, detail.left, detail.right, strict=True)
+                ):
+                    sums[k % PARTIAL_SUMS] = sums[k % PARTIAL_SUMS] + number(c) * monomials[a] * monomials[b]
+                return sum(sums)
+        return arithmetic[value.op](*operands)
+
+    def loop(whole: Value) -> None:
+        body, passes = [value for value in values if value.in_loop and value.op != "carried"], 0
+        while go_on(get(whole.operands[0]), passes):
+            found.update({carried: get(following) for carried, following in whole.detail})
+            for value in body:
+                found[value] = compute(value)
+            passes += 1
+
+    for value in values:
+        found[value] = compute(value)
+    return list(map(get, roots))

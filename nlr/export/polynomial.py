@@ -1,0 +1,118 @@
+"""A law's polynomial without the terms that cannot matter, and the arithmetic that evaluates it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nlr.export.values import Number, Value, add, mul, record
+from nlr.series.kernel import Array
+from nlr.series.taylor import Series
+
+ROUNDOFF = 1e-14
+# Written out, a term is about three times as fast as in a table, but twice as large, and slow to compile.
+MOST_WRITTEN_OUT = 1200
+PARTIAL_SUMS = 4  # of a table's terms, so that an addition need not wait for the last
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """The monomials `m[left] * m[right]`, from a list m that starts with 1 and z."""
+
+    left: list[int]
+    right: list[int]
+    coefficients: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """Rows of coefficients for the monomials of z = factor * (x - equilibrium)."""
+
+    exponents: Array  # (terms, n)
+    coefficients: Array  # (rows, terms)
+    factor: Array
+
+    @classmethod
+    def of(cls, series: Series, order: int, weights: Array) -> "Polynomial":
+        """Without the round-off that a solve leaves in place of zeros. `weights` give the rows one unit.
+
+        By the inequality of the means, a term that is left out is at every x under ROUNDOFF times some pure
+        power of its own degree.
+        """
+        table, terms = series.table, slice(series.table.starts[order + 1])
+        coefficients = series.plain[:, terms].copy()
+        for k in range(1, order + 1):
+            block, exponents = coefficients[:, table.span(k)], table.exponents(k)
+            sizes = _log(block) + _log(weights)[:, None]
+            pure = sizes[:, exponents.argmax(axis=0)].max(axis=0).clip(min=-1e9)
+            block[sizes < exponents @ pure / k + np.log2(ROUNDOFF)] = 0.0
+        return cls(table.term_exponents[terms], coefficients, np.ldexp(1.0, -series.shift))
+
+    @property
+    def degrees(self) -> Array:
+        return self.exponents.sum(axis=1)
+
+    def sizes(self, box: Array) -> Array:
+        """log2 of each term's largest value, for deviations up to `box`."""
+        return _log(self.coefficients) + self.exponents @ np.log2(box * self.factor)
+
+    def within(self, box: Array, share: float) -> "Polynomial":
+        """Without the terms that stay under this share of their row's linear part."""
+        sizes = self.sizes(box)
+        negligible = sizes < sizes[:, : len(box)].max(axis=1, keepdims=True) + np.log2(share)
+        return replace(self, coefficients=np.where(negligible, 0.0, self.coefficients))
+
+    def in_single_precision(self, box: Array) -> "Polynomial":
+        """With z up to 1 in the box, a coefficient is as large as its term, at any degree and in any units."""
+        factor = (1 / box).astype(np.float32).astype(float)
+        coefficients = np.sign(self.coefficients) * np.exp2(self.sizes(1 / factor))
+        coefficients[np.abs(coefficients) < np.finfo(np.float32).tiny] = 0.0
+        return Polynomial(self.exponents, coefficients, factor)
+
+    def at(self, deviation: Sequence[Number], wanted: Sequence[int] | None = None) -> list[Number]:
+        """The rows; 0 for any that is not wanted."""
+        z = list(map(mul, self.factor.tolist(), deviation))
+        variables, rows = np.arange(len(z)), list[dict[tuple[int, ...], float]]()
+        for i, row in enumerate(self.coefficients):
+            terms = np.flatnonzero(row) if wanted is None or i in wanted else []
+            rows.append({tuple(variables.repeat(self.exponents[t]).tolist()): float(row[t]) for t in terms})
+        return (
+            [_horner(row, z) for row in rows] if sum(map(len, rows)) <= MOST_WRITTEN_OUT else _tables(rows, z)
+        )
+
+
+def _log(numbers: Array) -> Array:
+    return np.log2(np.abs(numbers), out=np.full(numbers.shape, -np.inf), where=numbers != 0)
+
+
+def _horner(row: dict[tuple[int, ...], float], z: list[Number]) -> Number:
+    """A monomial is the sorted tuple of its variables, and is factored from the left."""
+    sums: dict[tuple[int, ...], Number] = {word[:k]: 0.0 for word in row for k in range(len(word))}
+    sums |= row
+    for word in sorted(sums, reverse=True)[:-1]:
+        sums[word[:-1]] = add(sums[word[:-1]], mul(z[word[-1]], sums[word]))
+    return sums.get((), 0.0)
+
+
+def _tables(rows: list[dict[tuple[int, ...], float]], z: list[Number]) -> list[Number]:
+    """Each term is the product of its two halves, so only monomials up to half the order take memory."""
+    places, left, right = {(): 0} | {(i,): i + 1 for i in range(len(z))}, list[int](), list[int]()
+
+    def halves(word: tuple[int, ...]) -> tuple[int, int]:
+        return place(word[: len(word) // 2]), place(word[len(word) // 2 :])
+
+    def place(word: tuple[int, ...]) -> int:
+        if word not in places:
+            for side, half in zip((left, right), halves(word), strict=True):
+                side.append(half)
+            places[word] = len(places)
+        return places[word]
+
+    assert isinstance(z[0], Value)
+    monomials, sums = record(z[0].known, "monomials", *z, detail=Products(left, right)), list[Number]()
+    for row in rows:
+        words = list(reversed(row))  # the small terms first
+        pairs = [halves(word) for word in words]
+        terms = Products([a for a, _ in pairs], [b for _, b in pairs], [row[word] for word in words])
+        sums.append(record(monomials.known, "terms", monomials, detail=terms) if row else 0.0)
+    return sums
