@@ -1,42 +1,92 @@
-"""How kernels are compiled and cached."""
+"""Kernels: functions that are compiled on first use, in strict IEEE arithmetic, and kept on disk.
 
-import zlib
-from collections.abc import Callable
+A kernel is optimised anew inside each caller. With any fast-math flag the copies could round differently.
+"""
+
+import gc
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.extending import is_jitted
+from numba.core import config, sigutils
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
+
+from nlr.series import cache
+from nlr.series.fingerprint import fingerprint
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def _mark_imported_kernels(function: Callable[..., Any]) -> None:
-    """Numba keys its cache by a kernel's own file. Add the files of kernels that it may call to its name."""
-    digest = 0
-    for other in list(function.__globals__.values()):
-        if is_jitted(other) and other.__module__ != function.__module__:
-            source = Path(other.py_func.__code__.co_filename).read_bytes()
-            digest = zlib.crc32(source + other.py_func.__qualname__.encode(), digest)
-    if digest:
-        function.__qualname__ += f"_{digest:08x}"
+# The versions of Numba whose internals pipeline.py was tested with. Others compile as they usually do, but slower.
+_LEAN = (0, 68) <= numba.version_info.short <= (0, 68)
+if _LEAN:
+    from nlr.series.pipeline import Callee, WholePipeline
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, in strict IEEE arithmetic, and cache on disk.
+    """A kernel that may make arrays. Each NumPy function that it uses is compiled too."""
+    return cast(Function, _Kernel(function, allocates=True))
 
-    Numba optimises a kernel anew inside each caller, and runs whichever copy it loaded first. With any fast-math
-    flag the copies may round differently, so results would depend on what a process had done before.
+
+def in_place_kernel(function: Function) -> Function:
+    """A kernel that neither makes an array nor returns one, and calls none that returns one.
+
+    It counts no references, so it compiles in half the time, and its views and calls are free.
     """
-    _mark_imported_kernels(function)
-    options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+    return cast(Function, _Kernel(function, allocates=False))
+
+
+class _Kernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+        options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        options["_nrt"] = allocates
+        self._callee = Callee(function, options) if _LEAN else CPUDispatcher(function, {}, options)
+        super().__init__(function, {}, options, *([WholePipeline] if _LEAN else []))
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self._callee)
+
+    def compile(self, sig: Any) -> Any:
+        arguments = tuple(sigutils.normalize_signature(sig)[0])
+        with global_compiler_lock:  # a sweep's time limit pauses for this lock, and so for the wait too
+            name = self._entry_name(arguments)
+            if arguments not in self.overloads and not self._load(name):
+                with cache.turn_to_compile(name), _no_garbage_collection():
+                    if not self._load(name):
+                        super().compile(sig)
+                        if not (compiled := self.overloads[arguments]).library.has_dynamic_globals:
+                            cache.save(name, compiled._reduce())
+            return self.overloads[arguments].entry_point
+
+    def _entry_name(self, arguments: tuple[Any, ...]) -> str:
+        tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, config.BOUNDSCHECK
+        processor, pipeline = self.targetctx.codegen().magic_tuple(), Path(__file__).with_name("pipeline.py")
+        return f"{self.__module__}.{self.__name__}-{fingerprint(self, arguments, tools, processor, pipeline)}"
+
+    def _load(self, name: str) -> bool:
+        if (saved := cache.load(name)) is None:
+            return False
+        rtsys.initialize(self.targetctx)  # Numba's own cache would first load its whole compiler
+        self.add_overload(CompileResult._rebuild(self.targetctx, *saved))
+        return True
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Searching the compiler's many small objects for cycles would take an eighth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # No cache folder is writable. A shared temporary one would let other users plant code.
-        return cast(Function, numba.njit(**options)(function))
-
-
-in_place_kernel = kernel  # one that neither makes an array nor returns one
+        yield
+    finally:
+        if collecting:
+            gc.enable()
