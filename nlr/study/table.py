@@ -17,6 +17,7 @@ from nlr.study.model import Table
 from nlr.study.refusal import FileError
 from nlr.study.scalars import literal, number
 from nlr.study.text import read_text
+from nlr.study.totals import check_totals
 
 Row = tuple[int, list[str]]  # a line number, and the cells
 
@@ -56,6 +57,8 @@ def read_table(table: Table, folder: Path, parameters: Sequence[str]) -> Cases:
     mark = table.decimal or _decimal_mark(path, rows, places, delimiter == ";" and len(header) > 1)
     columns = {name: [_cell(path, row, name, at, mark) for row in rows] for name, at in places.items()}
     lines = [line for line, _ in rows]
+    remarks = [[cell for at, cell in enumerate(cells) if at not in places.values()] for _, cells in rows]
+    check_totals(path, lines, columns, remarks)
     if repeat := first_repeat(columns):
         first, again = (lines[i] for i in repeat)
         raise FileError(path, again, f"the case on line {first} is repeated. Remove one.")

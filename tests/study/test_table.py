@@ -39,6 +39,9 @@ FAULTS = {
     "misspelt column": ("q,rr\n1,2", 1, "Did you mean 'r'?"),
     "repeated column": ("q,q\n1,2", 1, "repeated"),
     "repeated case": ("q,r\n1,2\n3,4\n1.0,2", 4, "the case on line 2 is repeated"),
+    "totals": ("name,q,r\nlow,1,2\nhigh,3,5\nTotal,4,7", 4, "'Total' is the sum of other rows"),
+    "totals on top": ("q;r;\u00a0Notiz\n4,01;7;Summe:\n1;2;a\n3;5;b", 2, "is the sum of other rows"),
+    "totals under a blank heading": (",q,r\n0,1,2\n1,3,inf\nGrand total,4,inf", 4, "is the sum"),
     "no header": ("1,2\n3,4", 1, "no header"),
     "no rows": ("q,r\n", 1, "no rows"),
 }
@@ -61,6 +64,29 @@ def test_fault(tmp_path, fault):
         read(tmp_path, content)
     assert f"cases.csv:{line}: " in str(caught.value)
     assert expected in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("last", "doubt"),
+    [
+        ("Subtotal,4,9", "'Subtotal' is named like a total"),
+        ("Average,2,3.5", "'Average' is the mean"),
+        (",4,7", "the last row is the sum"),
+        ("mid,2,3\nall,6,10", "the last row is the sum"),
+    ],
+)
+def test_a_row_that_may_sum_up_the_others_is_kept_with_a_warning(tmp_path, last, doubt):
+    with pytest.warns(UserWarning, match=f"cases.csv:[45]: {doubt}"):
+        cases = read(tmp_path, f"name,q,r\nlow,1,2\nhigh,3,5\n{last}")
+    assert len(cases.lines) == 3 + last.count("\n")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "rows", ["a,1,1\nb,2,2\nc,3,3", "a,1,1\nb,2,2\ntotal failure,5,0", "a,1,1\nb,2,2\nmean,7,1"]
+)
+def test_cases_that_only_resemble_totals_pass_in_silence(tmp_path, rows):
+    assert len(read(tmp_path, f"name,q,r\n{rows}").lines) == 3
 
 
 def test_one_column_with_decimal_commas(tmp_path):
