@@ -1,13 +1,14 @@
 """`nlr check`."""
 
+import warnings
 from argparse import Namespace
 
 from nlr.cli.files import study_files
 from nlr.errors import ProblemError
+from nlr.machine import available_cores
 from nlr.quantities import counted, duration, size
 from nlr.study import Study, load_studies
 from nlr.study.probing import described_point, spread_indices
-from nlr.sweep.clusters.settings import available_cores
 
 _TRIED = 32
 _START_SECONDS = 10  # the workflow, the cluster and the report, whatever the study
@@ -43,6 +44,7 @@ def _facts(study: Study, cores: int) -> dict[str, str]:
         seconds_per_point,
     )
 
+    warnings.simplefilter("ignore", RuntimeWarning)  # of the points that are solved only to be timed
     problem, design, each = study.problem, study.design, seconds_per_point(study)
     axes = " x ".join(f"{length:,} {dim}" for dim, length in zip(design.dims, design.shape, strict=True))
     total = _START_SECONDS + each * -(-design.size // cores)

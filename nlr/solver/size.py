@@ -1,16 +1,17 @@
 """Refusing a solve that cannot fit in memory, before it starts."""
 
 from bisect import bisect_right
-from pathlib import Path
+from math import inf
 
 from nlr.errors import ProblemError
+from nlr.machine import available_bytes, memory_share
 from nlr.model.arguments import MAX_ORDER
 from nlr.model.hamiltonian import Hamiltonian
 from nlr.series.monomials import count, term_count
 from nlr.series.program import stored_coefficients
 from nlr.solver import banded
 
-_ALWAYS_FITS = 200e6
+_ALWAYS_FITS, _FITS_ANY_SHARE = 200e6, 20e6
 
 
 def needed_bytes(hamiltonian: Hamiltonian, order: int, mixed: bool) -> int:
@@ -23,28 +24,11 @@ def needed_bytes(hamiltonian: Hamiltonian, order: int, mixed: bool) -> int:
     return 8 * (stored_coefficients(hamiltonian.program, n, order, mixed) + linear + results + work)
 
 
-def available_bytes() -> int:
-    """Free memory, or less where a batch job, a container or `ulimit -v` sets a limit."""
-    import psutil  # only large solves pay for the import
-
-    process, limits = psutil.Process(), [psutil.virtual_memory().available]
-    if hasattr(psutil, "RLIMIT_AS") and (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        limits.append(address_space - process.memory_info().vms)
-    membership = Path("/proc/self/cgroup")
-    for line in membership.read_text().splitlines() if membership.exists() else []:
-        _, controller, name = line.split(":", 2)
-        group = Path("/sys/fs/cgroup", controller, name.lstrip("/"))
-        for folder in (group, *group.parents):
-            for file in (folder / "memory.max", folder / "memory.limit_in_bytes"):
-                if file.exists() and (text := file.read_text().strip()).isdigit():
-                    limits.append(int(text) - process.memory_info().rss)
-    return int(min(limits))
-
-
 def check_size(hamiltonian: Hamiltonian, order: int, mixed: bool) -> None:
     n, capped = len(hamiltonian.x), min(order, MAX_ORDER)
     rough = 8 * term_count(n, capped + 1) * (len(hamiltonian.nodes) + 20 * n + 4 * capped)
-    if rough < _ALWAYS_FITS and order == capped:
+    share = memory_share()
+    if rough < min(_ALWAYS_FITS, max(share / 10, _FITS_ANY_SHARE)) and order == capped:
         return
     needed, available = needed_bytes(hamiltonian, capped, mixed), available_bytes()
     if needed <= available and order == capped:
@@ -57,6 +41,8 @@ def check_size(hamiltonian: Hamiltonian, order: int, mixed: bool) -> None:
             f"order {order} with {n} states is too large: it has {_rounded(term_count(n, order + 1))} coefficients "
             f"and needs about {_rounded(needed // 10**6)} MB of memory, but {available // 10**6:,} MB are free"
         )
+        if share < inf:
+            reason += " for each worker. Use fewer cores, or give the workers more memory"
     raise ProblemError(f"{reason}. The highest order that fits is {fits}.", cause="too_large")
 
 

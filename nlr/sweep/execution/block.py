@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlr.machine import MEMORY_SHARE
 from nlr.status import Status
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution.time_limit import FATAL_SIGNAL, overrun_message
@@ -54,13 +55,23 @@ class Block:
 idle_solvers: list["subprocess.Popen[bytes]"] = []  # one for each of the worker's threads, at most
 
 
+def _memory_share() -> dict[str, str]:
+    """Dask's limit is the worker's part of its machine or job. The worker's threads share what it leaves of that."""
+    import psutil
+    from distributed import get_worker
+
+    worker = get_worker()
+    limit = worker.memory_manager.memory_limit or psutil.virtual_memory().available
+    return {MEMORY_SHARE: str((limit - psutil.Process().memory_info().rss) // worker.state.nthreads)}
+
+
 def _solve_apart(block: Block, rows: list[int], file: Path) -> int | None:
     """Hand the rows to a solver process. Return its exit status if it died."""
     try:
         process = idle_solvers.pop()
     except IndexError:
         command = [sys.executable, "-P", "-m", "nlr.sweep.execution.solver_process"]
-        environment = {**os.environ, **ONE_THREAD, **KEEP_MEMORY}
+        environment = {**os.environ, **ONE_THREAD, **KEEP_MEMORY, **_memory_share()}
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
     assert process.stdin and process.stdout
     try:

@@ -1,7 +1,6 @@
 """What a study will cost, before it is run."""
 
 import time
-import warnings
 from contextlib import suppress
 from math import prod
 from statistics import mean
@@ -30,7 +29,7 @@ def disk_bytes(study: Study) -> int:
 def seconds_per_point(study: Study) -> float:
     """On one core of this machine, from a few points spread over the study."""
     recipe, size, times = Recipe.of(study), study.design.size, []
-    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+    with threadpool_limits(1):
         for index in (np.arange(1, _SAMPLES + 2) * 0.618 % 1 * size).astype(int).tolist():
             start, compiling = time.perf_counter(), event.TimingListener()
             with event.install_listener("numba:compiler_lock", compiling), suppress(ProblemError):
