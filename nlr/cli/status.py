@@ -17,6 +17,8 @@ def main(arguments: Namespace) -> None:
         if status.remaining:
             counts += f", {status.remaining:,} to go ({1 - status.remaining / status.total:.0%} done)"
         print(f"{status.name}: {status.state}. {counted(status.total, 'point')}: {counts}")
+        if status.jobs:
+            print(f"  {status.jobs}")
         for failure in status.failures:
             print(f"  {failure.status.words}: {counted(failure.count, 'point')}")
             where = f"at {described_point(failure.parameters)}: " if failure.parameters else ""

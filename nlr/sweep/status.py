@@ -43,6 +43,7 @@ class StudyStatus:
     solved: int
     reused: int
     failures: list[Failures]
+    jobs: str = ""  # those of a live run in a batch queue
 
     @property
     def failed(self) -> int:
@@ -100,7 +101,8 @@ def _of_run(folder: Folder, pending: dict[str, Any], running: bool) -> StudyStat
     failures = _grouped(verdicts.select(rows).entries["number"], example)
     state: State = "running" if running else "failed" if (rows >= 0).all() else "interrupted"
     reused += pending["complete"]
-    return StudyStatus(folder.path.name, state, len(keys), solved, reused, failures)
+    jobs = read_json(folder.jobs).get("jobs", "") if running else ""
+    return StudyStatus(folder.path.name, state, len(keys), solved, reused, failures, jobs)
 
 
 def _of_store(folder: Folder, running: bool) -> StudyStatus:

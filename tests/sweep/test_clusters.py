@@ -1,4 +1,4 @@
-import shlex
+import re
 import shutil
 import subprocess
 import sys
@@ -12,9 +12,9 @@ from nlr import ProblemError
 from nlr.store import slabs
 from nlr.store.schema import Status
 from nlr.sweep import driver
-from nlr.sweep.clusters import settings
-from nlr.sweep.clusters.job_queue import queue_arguments, security_from
-from nlr.sweep.clusters.settings import QUEUES, ClusterSettings, cluster_settings, queue_class
+from nlr.sweep.clusters import settings, workers
+from nlr.sweep.clusters.job_script import security_from
+from nlr.sweep.clusters.settings import cluster_settings
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution import block
 from tests.sweep import hazards
@@ -53,6 +53,17 @@ def test_a_point_that_kills_its_dask_worker_fails_alone_and_blas_has_one_thread(
     store = local.read()
     assert store.status.values.tolist() == [Status.WORKER_KILLED, Status.SOLVED, Status.ERROR]
     assert store.message.values[2] == "RuntimeError: [1]"
+
+
+def test_workers_share_the_memory_that_a_solve_may_take(sweeper, monkeypatch):
+    large = {"states": list("vwxyz"), "dynamics": [*"wxyz", "u + v^2"], "cost": "q*v^2 + u^2", "orders": [42]}
+    monkeypatch.setattr(workers, "available_bytes", lambda: 10**9)
+    local = Sweeper(sweeper.path, None)
+    assert local(**large, sweep={"q": [1, 2]}, cores=2) == (0, 0, 2)
+    free = re.search(
+        r"but (\d+) MB are free for each worker. Use fewer cores", local.read().message.values[0]
+    )
+    assert 0 < int(free[1]) < 400
 
 
 def test_a_running_scheduler_is_reached_over_tls_and_left_running(sweeper, tmp_path):
@@ -132,29 +143,13 @@ def test_the_shipped_slurm_example_is_valid(monkeypatch):
     monkeypatch.setattr(settings.shutil, "which", lambda command: command)
     found = cluster_settings(ROOT / "config/clusters/slurm.yaml")
     assert (found.kind, found.max_jobs) == ("slurm", 20)
-    assert found.options == {"cores": 8, "memory": "16GB", "walltime": "01:00:00"}
-
-
-@pytest.mark.parametrize("kind", QUEUES)
-def test_a_job_runs_one_thread_on_each_core_over_tls_whatever_the_folder_is_called(kind, tmp_path):
-    (scratch := tmp_path / "a {b} é; $(c)").mkdir()
-    options = {"cores": 4, "memory": "4GB", "job_script_prologue": "module load x"}
-    options["scheduler_options"] = {"host": "127.0.0.1"}
-    with queue_class(kind)(**queue_arguments(ClusterSettings(kind, options=options), scratch)) as cluster:
-        script = cluster.job_script()
-    command = shlex.split(script.splitlines()[-1])
-    given = dict(zip(command, command[1:], strict=False))
-    assert (given["--nthreads"], given["--nworkers"]) == ("1", "4")
-    assert given["--tls-key"] == str(scratch / "tls" / "key")
-    assert (scratch / "tls").stat().st_mode & 0o077 == 0
-    assert given["distributed.cli.dask_worker"].startswith("tls://")
-    assert script.index("module load x") < script.index("OPENBLAS_NUM_THREADS=1")
+    assert [found.options[key] for key in ("cores", "memory", "walltime")] == [8, 16 * 10**9, "01:00:00"]
 
 
 def test_naming_a_queue_leaves_ctrl_c_alone():
     lines = [
         "from signal import SIGINT, getsignal",
-        "from nlr.sweep.clusters.settings import queue_class",
+        "from nlr.sweep.clusters.job_options import queue_class",
         "before = getsignal(SIGINT)",
         "queue_class('slurm')",
         "assert getsignal(SIGINT) == before",

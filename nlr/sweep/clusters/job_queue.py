@@ -1,168 +1,179 @@
-"""A dask-jobqueue cluster that grows and shrinks with the work, and replaces the jobs that it loses."""
+"""The jobs of a batch queue: submitted as the work needs them, replaced when they end, and cancelled at the last.
 
-import copy
-import math
-import os
-import shlex
-import subprocess
-import sys
+dask-jobqueue writes, submits and cancels each job. Its adaptive scaling is not used: that counts workers, so it
+cancels a job that is still waiting in the queue.
+"""
+
+import asyncio
 import time
+from collections import Counter
+from dataclasses import dataclass
+from itertools import count
+from math import ceil
 from pathlib import Path
 from typing import Any
 
-import dask
-from distributed.core import Status
-from distributed.security import Security
-
 from nlr.errors import ProblemError
-from nlr.sweep.clusters.settings import ClusterSettings, queue_class
+from nlr.quantities import counted
+from nlr.sweep.clusters.job_options import queue_class
+from nlr.sweep.clusters.job_script import queue_arguments
+from nlr.sweep.clusters.queue_states import JobState, job_states
+from nlr.sweep.clusters.settings import ClusterSettings
 from nlr.sweep.errors import RunError
-from nlr.sweep.execution.block import ONE_THREAD
 
-_RESTART_SECONDS = 5  # within which a job's nanny brings back a worker that died
-_REFUSED_SECONDS, _ASK_SECONDS = 60, 15
-_SLURM_ENDS = "BF,CA,CD,DL,F,NF,OOM,PR,TO"
-_ROLES = ("client", "scheduler", "worker")
-
-
-def security_from(files: dict[str, str]) -> Security:
-    own = {f"tls_{role}_{kind}": files[kind] for role in _ROLES for kind in ("cert", "key")}
-    return Security(require_encryption=True, tls_ca_file=files["ca_file"], **own)
+_SILENT_SECONDS = 60  # within which a job's nanny brings back a worker that died
+_IDLE_SECONDS, _REFUSED_SECONDS = 60, 60
+_ASK_SECONDS = (2, 30)  # soon after a change, and seldom in a long wait
+_SUBMITTED_AT_ONCE, _STILLBIRTHS = 10, 3
 
 
-def _throwaway_keys(folder: Path) -> dict[str, str]:
-    """A scheduler runs code for anyone who can reach it, and this one must be in reach of the nodes."""
-    made = Security.temporary()
-    texts = {"ca_file": made.tls_ca_file, "cert": made.tls_worker_cert, "key": made.tls_worker_key}
-    (folder := folder / "tls").mkdir(mode=0o700)
-    for name, text in texts.items():
-        (folder / name).write_text(text)
-    return {name: str(folder / name) for name in texts}
+@dataclass
+class _Job:
+    handle: Any  # dask-jobqueue's
+    state: JobState | None = None  # the queue's last word
+    threads: int = 0
+    seen: float | None = None  # when it last had a worker
+    busy: float = 0.0  # when it last had a task
 
-
-def _mended(job: Any) -> Any:
-    class Job(job):
-        def __init__(self, *args: Any, security: Security | None = None, **kwargs: Any) -> None:
-            """dask-jobqueue pastes the paths of the keys into a shell script as they are."""
-            if security := copy.copy(security):
-                for name in ("tls_ca_file", "tls_worker_cert", "tls_worker_key"):
-                    setattr(security, name, shlex.quote(getattr(security, name)))
-            super().__init__(*args, security=security, **kwargs)
-
-        async def start(self) -> None:
-            """A cluster will not close while a job that was refused still counts as starting."""
-            try:
-                await super().start()
-            except RuntimeError:
-                self.status = Status.failed
-                raise
-
-        async def close(self) -> None:
-            """Nor while a cancelled one counts as running."""
-            await super().close()
-            self.status = Status.closed
-
-    return Job
-
-
-def queue_arguments(settings: ClusterSettings, scratch: Path) -> dict[str, Any]:
-    """The user's options, over Dask's configuration, over one single-threaded worker for each core."""
-
-    def option(name: str, default: Any = None) -> Any:
-        configured = dask.config.get(f"jobqueue.{settings.kind}.{name.replace('_', '-')}", None)
-        return settings.options.get(name, configured) or default
-
-    def lines(name: str) -> list[str]:
-        return [given] if isinstance(given := option(name, []), str) else list(given)
-
-    files = _throwaway_keys(scratch) if settings.tls is True else settings.tls
-    loopback = "127.0.0.1:0"
-    return settings.options | {
-        "job_cls": _mended(queue_class(settings.kind).job_cls),
-        "processes": option("processes", option("cores")),
-        "python": option("python", shlex.quote(sys.executable)),
-        "security": security_from(files) if files else None,
-        "job_script_prologue": [
-            *lines("job_script_prologue"),
-            "export " + " ".join(f"{name}={value}" for name, value in ONE_THREAD.items()),
-        ],
-        "worker_extra_args": ["--no-dashboard", "--dashboard-address", loopback, *lines("worker_extra_args")],
-        "scheduler_options": {"dashboard": False, "dashboard_address": loopback}
-        | option("scheduler_options", {}),
-    }
+    @property
+    def is_queued(self) -> bool:
+        return not self.threads and self.state is not None and self.state.phase == "queued"
 
 
 class JobQueue:
     def __init__(self, settings: ClusterSettings, scratch: Path) -> None:
-        arguments = queue_arguments(settings, scratch)
         try:
-            self.cluster = queue_class(settings.kind)(**arguments)
-        except (ValueError, TypeError) as error:
+            self.cluster = queue_class(settings.kind)(**queue_arguments(settings, scratch))
+        except (ValueError, TypeError, RuntimeError) as error:
             raise ProblemError(f"dask-jobqueue refuses these settings: {error}", ("cluster",)) from None
-        self._grouped = arguments["processes"] > 1
-        self._last_seen: dict[str, float] = {}
-        self._kind, self._asked = settings.kind, time.monotonic()
-        self._stillborn, self._most_stillborn = 0, 3 * settings.max_jobs
+        self._settings, self._numbers = settings, count()
+        self._processes: int = settings.options["processes"]
+        self._threads: int = settings.options["cores"] // self._processes * self._processes
+        self.most_workers = settings.max_jobs * self._threads
+        self._jobs: dict[str, _Job] = {}
+        self._submitting = asyncio.Lock()
+        self._changed = self._asked = self._short_handed = time.monotonic()
+        self._refused, self._refusal = -float(_REFUSED_SECONDS), ""
+        self._stillborn, self._most_jobs = 0, 0
+
+    def close(self) -> None:
         try:
-            self.cluster.sync(self._submit_one)
-        except RuntimeError as error:
+            self.cluster.sync(self._cancel, None)
+        finally:
             self.cluster.close()
-            raise RunError(
-                f"{settings.kind} refused the job. Correct the cluster's settings. {error}"
-            ) from None
-        self.cluster.adapt(
-            minimum_jobs=settings.min_jobs,
-            maximum_jobs=settings.max_jobs,
-            target_duration="1s",
-            wait_count=10,
-            worker_key=(lambda worker: worker.name.rpartition("-")[0]) if self._grouped else None,
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the queue itself says that a job is waiting its turn."""
+        return any(job.is_queued for job in self._jobs.values())
+
+    def summary(self) -> str:
+        """Such as "2 jobs running, 3 jobs queued (Priority)"."""
+        jobs = self._jobs.values()
+        phases = Counter(
+            "running"
+            if job.threads
+            else "queued"
+            if job.is_queued
+            else "starting"
+            if job.state
+            else "submitted"
+            for job in jobs
         )
-        self.most_workers = settings.max_jobs * arguments["processes"]
+        reasons = sorted({job.state.reason for job in jobs if job.is_queued and job.state} - {""})
+        why = {"queued": f" ({'; '.join(reasons)})"} if reasons else {}
+        parts = [f"{counted(number, 'job')} {phase}{why.get(phase, '')}" for phase, number in phases.items()]
+        return ", ".join(parts + [f"one refused ({self._refusal})"] * bool(self._refusal))
 
-    async def _submit_one(self) -> None:
-        """Adaptive scaling would only log a refusal, and try again for ever."""
-        self.cluster.worker_spec.update(self.cluster.new_worker_spec())
-        try:
-            await self.cluster
-        except RuntimeError:
-            self.cluster.worker_spec.clear()
-            raise
+    def tend(self, tasks: int) -> None:
+        """Keep as many jobs as these unfinished tasks can use."""
+        settings, now = self._settings, time.monotonic()
+        self._count_workers(now)
+        self._ask_queue(now)
+        self._drop(self._ended(now))
+        if tasks > sum(job.threads for job in self._jobs.values()):
+            self._short_handed = now
+        wanted = min(max(ceil(tasks / self._threads), settings.min_jobs, 1), settings.max_jobs)
+        if len(self._jobs) > wanted and now - self._short_handed > _IDLE_SECONDS:
+            idle = [name for name, job in self._jobs.items() if now - job.busy > _IDLE_SECONDS]
+            idle.sort(key=lambda name: self._jobs[name].threads)
+            self._drop(idle[: len(self._jobs) - wanted])
+        for _ in range(min(wanted - len(self._jobs), _SUBMITTED_AT_ONCE)):
+            if now - self._refused >= _REFUSED_SECONDS:
+                self._submit(now)
 
-    def replace_lost_jobs(self) -> None:
-        """Dask goes on counting a job of several workers after its end, so it never submits another."""
-        now = time.monotonic()
-        for worker in list(self.cluster.scheduler_info["workers"].values()):
-            self._stillborn = 0
-            self._last_seen[worker["name"].rpartition("-")[0] if self._grouped else worker["name"]] = now
-        for name, job in list(self.cluster.workers.items()):
-            if job.status == Status.failed:  # refused, perhaps for a limit on queued jobs that will pass
-                self._last_seen.setdefault(name, now + _REFUSED_SECONDS)
-        if self._kind == "slurm" and now - self._asked > _ASK_SECONDS:
+    def _count_workers(self, now: float) -> None:
+        async def workers() -> list[tuple[str, int, bool]]:
+            return [
+                (str(w.name), w.nthreads, bool(w.processing)) for w in self.cluster.scheduler.workers.values()
+            ]
+
+        before = {name: job.threads for name, job in self._jobs.items()}
+        for each in self._jobs.values():
+            each.threads = 0
+        for name, threads, busy in self.cluster.sync(workers):
+            if job := self._jobs.get(name) or self._jobs.get(name.rpartition("-")[0]):
+                job.threads, job.seen, job.state = job.threads + threads, now, None
+                job.busy, self._stillborn = now if busy else job.busy, 0
+        if any(before[name] and not job.threads for name, job in self._jobs.items()):
+            self._changed = now
+
+    def _ask_queue(self, now: float) -> None:
+        silent = {job.handle.job_id: job for job in self._jobs.values() if not job.threads}
+        soonest, latest = _ASK_SECONDS
+        if silent and now - self._asked >= min(max((now - self._changed) / 4, soonest), latest):
             self._asked = now
-            self._find_stillborn_jobs()
-        if lost := [job for job, seen in self._last_seen.items() if now - seen > _RESTART_SECONDS]:
-            self.cluster.sync(self.cluster.scale_down, lost)
-            for job in lost:
-                del self._last_seen[job]
+            for number, state in job_states(self._settings.kind, list(silent)).items():
+                silent[number].state = state
+                if state.phase == "queued":  # perhaps anew, after it was pre-empted
+                    silent[number].seen = None
 
-    def _find_stillborn_jobs(self) -> None:
-        """Only the queue knows of a job that ended before its workers connected."""
-        jobs = {job.job_id: name for name, job in list(self.cluster.workers.items())}
-        if not (unseen := {number: name for number, name in jobs.items() if name not in self._last_seen}):
-            return
-        for number in _ended_in_slurm() & unseen.keys():
-            self._last_seen[unseen[number]] = -math.inf
-            self._stillborn += 1
-        if self._stillborn >= self._most_stillborn:
+    def _ended(self, now: float) -> list[str]:
+        ended = [
+            name
+            for name, job in self._jobs.items()
+            if (job.state and job.state.phase == "ended") or (job.seen and now - job.seen > _SILENT_SECONDS)
+        ]
+        self._stillborn += sum(self._jobs[name].seen is None for name in ended)
+        if ended and self._stillborn >= _STILLBIRTHS * self._most_jobs:
+            logs = self._settings.options.get("log_directory", Path.cwd())
             raise RunError(
-                f"{self._stillborn} jobs in a row ended before their workers connected. Read their logs, and "
-                "check that the nodes have this Python and can reach this machine."
+                f"{self._stillborn} jobs in a row ended before their workers connected. Read their logs in "
+                f"{logs}, and check that the nodes have this Python and can reach this machine."
             )
+        return ended
 
+    def _submit(self, now: float) -> None:
+        """A later refusal may be for a limit on queued jobs, which passes."""
+        try:
+            self.cluster.sync(self._start_job)
+        except (RuntimeError, ValueError, OSError) as error:
+            complaint = " ".join(str(error).rpartition("stderr:")[2].split()) or str(error)
+            if not self._most_jobs:
+                message = (
+                    f"{self._settings.kind} refused the job. Correct the cluster's settings. {complaint}"
+                )
+                raise RunError(message) from None
+            self._refused, self._refusal = now, complaint
+        else:
+            self._changed, self._asked, self._refusal = now, time.monotonic(), ""
+            self._most_jobs = max(self._most_jobs, len(self._jobs))
 
-def _ended_in_slurm() -> set[str]:
-    command = ["squeue", "--noheader", "--format=%i", f"--user={os.getuid()}", f"--states={_SLURM_ENDS}"]
-    try:
-        return set(subprocess.run(command, capture_output=True, text=True, timeout=20).stdout.split())
-    except (OSError, subprocess.TimeoutExpired):
-        return set()
+    async def _start_job(self) -> None:
+        name, spec, scheduler = f"nlr{next(self._numbers)}", self.cluster.new_spec, self.cluster.scheduler
+        handle = spec["cls"](scheduler.contact_address or scheduler.address, name=name, **spec["options"])
+        async with self._submitting:
+            await handle.start()
+            self._jobs[name] = _Job(handle)
+
+    def _drop(self, names: list[str]) -> None:
+        if names:
+            self.cluster.sync(self._cancel, names)
+
+    async def _cancel(self, names: list[str] | None) -> None:
+        """None cancels all, with a job that was being submitted when the run was interrupted."""
+        async with self._submitting:
+            jobs = [self._jobs.pop(name) for name in names or list(self._jobs)]
+        for start in range(0, len(jobs), _SUBMITTED_AT_ONCE):
+            batch = jobs[start : start + _SUBMITTED_AT_ONCE]
+            await asyncio.gather(*(job.handle.close() for job in batch), return_exceptions=True)

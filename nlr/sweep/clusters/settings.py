@@ -2,17 +2,15 @@
 
 import os
 import shutil
-import signal
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from inspect import Parameter, signature
 from pathlib import Path
 from typing import Any
 
 from nlr.errors import ProblemError, located, suggestion
 from nlr.study.document import read_document
+from nlr.sweep.clusters.job_options import QUEUES, job_options, option_names, queue_class, whole_number
 
-QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
 _COMMON = ("kind", "block_size", "wait")
 _KEYS = {
     "local": _COMMON,
@@ -20,7 +18,6 @@ _KEYS = {
     **dict.fromkeys(QUEUES, (*_COMMON, "min_jobs", "max_jobs", "tls")),
 }
 _TLS_FILES = ("ca_file", "cert", "key")
-_COUNTS = ("cores", "processes", "job_cpu", "ncpus", "mem", "port")
 _WAIT = {"local": 120.0, "scheduler": 600.0}
 
 
@@ -29,15 +26,12 @@ class ClusterSettings:
     kind: str = "local"
     block_size: int | None = None
     wait: float = 86400.0  # seconds without any worker, after which a run gives up
+    waits_for_queue: bool = False  # whether those seconds stand still while a job is queued
     address: str = ""
     tls: bool | dict[str, str] = True
     min_jobs: int = 0
     max_jobs: int = 1
     options: dict[str, Any] = field(default_factory=dict)  # for dask-jobqueue
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def cluster_settings(given: Any) -> ClusterSettings:
@@ -71,7 +65,7 @@ def _checked(given: dict[str, Any], base: Path) -> ClusterSettings:
     if kind not in _KEYS:
         message = f"'{kind}' is unknown.{suggestion(kind, _KEYS)} Choose from: {', '.join(_KEYS)}."
         raise ProblemError(message, ("kind",))
-    known = {*_KEYS[kind], *(_queue_options(kind) if kind in QUEUES else ())}
+    known = {*_KEYS[kind], *(option_names(kind) if kind in QUEUES else ())}
     for key in sorted(given.keys() - known, key=str):
         hint = suggestion(str(key), known) or " Remove it, or set `kind`."
         raise ProblemError(f"a {kind} cluster has no such setting.{hint}", (key,))
@@ -83,22 +77,25 @@ def _checked(given: dict[str, Any], base: Path) -> ClusterSettings:
         kind,
         _count(given, "block_size", 1, 1) if given.get("block_size") is not None else None,
         _count(given, "wait", 1, int(_WAIT.get(kind, ClusterSettings.wait))),
+        kind in QUEUES and "wait" not in given,
         given.get("address", ""),
         _tls(given.get("tls", True), base),
         min_jobs,
         _count(given, "max_jobs", max(min_jobs, 1), max(min_jobs, 1)),
-        _queue_checked(kind, options) if kind in QUEUES else {},
+        job_options(kind, options) if kind in QUEUES else {},
     )
     if isinstance(settings.tls, dict) and kind == "scheduler" and not settings.address.startswith("tls://"):
         raise ProblemError("with `tls`, the address must start with tls://.", ("address",))
+    if kind in QUEUES and not shutil.which(command := queue_class(kind).job_cls.submit_command):
+        raise ProblemError(
+            f"`{command}` is not on the PATH. Run from a node that can submit jobs.", ("kind",)
+        )
     return settings
 
 
 def _count(given: Mapping[str, Any], key: str, least: int, default: int) -> int:
-    value = given.get(key, default)
-    if not (str(value).isdecimal() and int(value) >= least):  # Snakemake's --config gives numbers as text
-        raise ProblemError(f"it is {value!r}. Give a whole number, at least {least}.", (key,))
-    return int(value)
+    with located(key):
+        return whole_number(given.get(key, default), least)
 
 
 def _tls(given: Any, base: Path) -> bool | dict[str, str]:
@@ -111,53 +108,3 @@ def _tls(given: Any, base: Path) -> bool | dict[str, str]:
         if not file.is_file():
             raise ProblemError(f"there is no file {file}. Correct the path.", ("tls", key))
     return {key: str(file) for key, file in files.items()}
-
-
-def queue_class(kind: str) -> Any:
-    """Importing dask-jobqueue would make Ctrl-C exit with status 0, and fails outside the main thread."""
-    install, signal.signal = signal.signal, lambda *_: None
-    try:
-        import dask_jobqueue
-    finally:
-        signal.signal = install
-
-    return getattr(dask_jobqueue, QUEUES[kind])
-
-
-def _queue_options(kind: str) -> set[str]:
-    classes = queue_class(kind).job_cls.__mro__[:-1]
-    parameters = [p for cls in classes for p in signature(cls.__init__).parameters.values()]
-    names = {p.name for p in parameters if p.kind == Parameter.POSITIONAL_OR_KEYWORD}
-    return names - {"self", "scheduler", "name", "security", "protocol"} | {"scheduler_options"}
-
-
-def _queue_checked(kind: str, options: dict[str, Any]) -> dict[str, Any]:
-    import dask
-
-    job = queue_class(kind).job_cls
-    for key, example in {"cores": "8", "memory": "16GB"}.items():
-        if options.get(key) is None and dask.config.get(f"jobqueue.{kind}.{key}", None) is None:
-            raise ProblemError(f"this is missing. Give it for one job, as in `{key}: {example}`.", (key,))
-    if isinstance(options.get("walltime"), int):
-        raise ProblemError('YAML has read it as a number. Put it in quotes, as in "1:00:00".', ("walltime",))
-    options = _typed(options)
-    if "log_directory" in options:
-        options["log_directory"] = str(Path(options["log_directory"]).expanduser().resolve())
-    if not shutil.which(command := job.submit_command.split()[0]):
-        raise ProblemError(
-            f"`{command}` is not on the PATH. Run from a node that can submit jobs.", ("kind",)
-        )
-    return options
-
-
-def _typed(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A file's values arrive as text."""
-    typed = dict(options)
-    for key, value in options.items():
-        if isinstance(value, Mapping):
-            typed[key] = _typed(value)
-        elif key in _COUNTS and value is not None:
-            typed[key] = _count(options, key, int(key != "port"), 1)
-        elif str(value).lower() in ("true", "false"):
-            typed[key] = str(value).lower() == "true"
-    return typed

@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
-from nlr.sweep.clusters.settings import QUEUES, ClusterSettings
+from nlr.machine import available_bytes
+from nlr.sweep.clusters.job_options import QUEUES
+from nlr.sweep.clusters.settings import ClusterSettings
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution.block import KEEP_MEMORY, ONE_THREAD
 
@@ -36,6 +38,10 @@ _UNWATCHED = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.scheduler.active-memory-manager.start": False,
 }
+# A local worker's memory limit is only the share that its solver may ask for.
+_UNPOLICED = {
+    f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause", "terminate")
+}
 
 
 def check_interrupted() -> None:
@@ -49,7 +55,7 @@ class Workers(ExitStack):
         self.settings, self.cores, self._given, self._scratch = settings, cores, client, scratch
         self._queue: JobQueue | None = None
         self._present, self._counted, self._last_present = 0, 0.0, time.monotonic()
-        self.on_census: Callable[[int], None] = lambda workers: None
+        self.on_census: Callable[[int, str], None] = lambda workers, jobs: None
 
     @cached_property
     def client(self) -> "Client":
@@ -60,14 +66,16 @@ class Workers(ExitStack):
     def _connect(self) -> "Client":
         from distributed import Client
 
-        from nlr.sweep.clusters.job_queue import JobQueue, security_from
+        from nlr.sweep.clusters.job_queue import JobQueue
+        from nlr.sweep.clusters.job_script import security_from
 
         settings = self.settings
         if settings.kind == "local":
             return Client(self.enter_context(self._local_cluster()), set_as_default=False)
         if settings.kind in QUEUES:
             self._queue = JobQueue(settings, self._scratch)
-            return Client(self.enter_context(self._queue.cluster), set_as_default=False)
+            self.callback(self._queue.close)
+            return Client(self._queue.cluster, set_as_default=False)
         security = security_from(settings.tls) if isinstance(settings.tls, dict) else None
         try:
             return Client(
@@ -83,7 +91,7 @@ class Workers(ExitStack):
         import dask
         from distributed import LocalCluster
 
-        self.enter_context(dask.config.set(_UNWATCHED))
+        self.enter_context(dask.config.set(_UNWATCHED | _UNPOLICED))
         self.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": ONE_THREAD | KEEP_MEMORY}))
         return LocalCluster(
             n_workers=self.cores,
@@ -92,7 +100,7 @@ class Workers(ExitStack):
             dashboard_address=f"{_LOOPBACK}:0",
             worker_dashboard_address=None,
             scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
+            memory_limit=max(available_bytes() // self.cores, 2),
             local_directory=str(self._scratch),
             env=ONE_THREAD,
             silence_logs=logging.CRITICAL,
@@ -100,24 +108,25 @@ class Workers(ExitStack):
 
     def count(self) -> int:
         """How many tasks can run at once, now or after scaling up."""
-        self._census()
-        if self._queue:
+        if self.client and self._queue:
             return self._queue.most_workers
+        if not self._counted:
+            self._census(0)
         return self._present or self.cores
 
-    def _census(self) -> None:
+    def _census(self, tasks: int) -> None:
         client = self.client
         if (now := time.monotonic()) - self._counted < _CENSUS:
             return
         self._present, self._counted = sum(client.nthreads().values()), now
-        self.on_census(self._present)
         if self._queue:
-            self._queue.replace_lost_jobs()
-        if self._present:
+            self._queue.tend(tasks)
+        self.on_census(self._present, jobs := self._queue.summary() if self._queue else "")
+        if self._present or (self._queue and self._queue.is_waiting and self.settings.waits_for_queue):
             self._last_present = now
         elif now - self._last_present > self.settings.wait:
             raise RunError(
-                f"the cluster has had no worker for {self.settings.wait:g} s. "
+                f"the cluster has had no worker for {self.settings.wait:g} s{f': {jobs}' if jobs else ''}. "
                 "See the workers' logs, or raise the cluster's `wait`."
             )
 
@@ -161,6 +170,7 @@ class Workers(ExitStack):
                     submit(task)
                 if not running:
                     return
+                self._census(len(running))
                 try:
                     future = ended.get(timeout=_TICK)
                 except queue.Empty:
