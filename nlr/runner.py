@@ -15,10 +15,11 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from nlr.errors import ProblemError
+from nlr.machine import available_cores
 from nlr.shipped import shipped
 from nlr.store.atomic import read_json
 from nlr.study import Study, load_study, study_from_mapping
-from nlr.sweep.clusters.settings import available_cores, cluster_settings
+from nlr.sweep.clusters.settings import cluster_settings
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution.block import ONE_THREAD
 from nlr.sweep.folder import Folder
@@ -46,6 +47,7 @@ def run(
     cluster: Any = None,
     *,
     retry: bool = False,
+    fresh: bool = False,
 ) -> "xr.Dataset":
     """Run a study into `results/<its name>/`, and return its store. What is done already is not done again.
 
@@ -57,6 +59,7 @@ def run(
         client: a Dask client, to use and leave open.
         cluster: "local", a scheduler's address, a mapping of settings, or a YAML file of them.
         retry: try the failed points again, even if nothing has changed.
+        fresh: solve every point again, and reuse nothing.
     """
     from nlr.store import open_store  # loads xarray, which the command line does not need
 
@@ -66,7 +69,7 @@ def run(
         study = load_study(study)
     elif not isinstance(study, Study):
         raise ProblemError(f"the study is a {type(study).__name__}. Give one file's path, or a mapping.")
-    (finished,) = run_studies([study], results, cores, client, cluster, retry=retry)
+    (finished,) = run_studies([study], results, cores, client, cluster, retry=retry, fresh=fresh)
     dataset = open_store(finished.folder)
     return dataset.load() if dataset.nbytes <= _LOADED_BYTES else dataset
 
@@ -80,9 +83,10 @@ def run_studies(
     *,
     verbose: bool = False,
     retry: bool = False,
+    fresh: bool = False,
 ) -> list[Finished]:
     """As `run`, for several studies. One that fails stops no other. `verbose` shows Snakemake's log."""
-    request = Request(list(studies), _results_folder(results), cluster_settings(cluster))
+    request = Request(list(studies), _results_folder(results), cluster_settings(cluster), fresh)
     _check_names([study.name for study in studies])
     if client is not None:
         _check_client(client, request)
@@ -90,7 +94,7 @@ def run_studies(
     folders = {study.name: Folder(request.results / study.name) for study in studies}
     with ExitStack() as stack:
         locks = [stack.enter_context(folder.lock()).fileno() for folder in folders.values()]
-        stale = [study for study in studies if _expire(study, folders[study.name], retry)]
+        stale = [study for study in studies if _expire(study, folders[study.name], retry, fresh)]
         stack.callback((bars := ProgressBars()).close)
         if client is not None:
             errors = _solve_with(client, stale, request, cores, bars)
@@ -150,9 +154,9 @@ def _check_client(client: Any, request: Request) -> None:
         raise ProblemError("both a client and a cluster are given. Keep one.")
 
 
-def _expire(study: Study, folder: Folder, retry: bool) -> bool:
+def _expire(study: Study, folder: Folder, retry: bool, fresh: bool) -> bool:
     """Whether the solve stage must run. If so its stamp goes, which is how Snakemake learns of it."""
-    if stale := not is_current(study, folder) or bool(retry and read_json(folder.counts)["failed"]):
+    if stale := fresh or not is_current(study, folder) or bool(retry and read_json(folder.counts)["failed"]):
         folder.stamp.unlink(missing_ok=True)
     return stale
 
@@ -168,7 +172,7 @@ def _solve_with(
     for study in studies:
         folder = Folder(request.results / study.name)
         try:
-            sweep(study, folder, settings, cores, client, lambda progress: bars.show(**asdict(progress)))
+            sweep(study, folder, settings, cores, client, lambda it: bars.show(**asdict(it)), request.fresh)
             if not folder.stamp.exists() and (error := all_failed(folder)):
                 raise error
         except RunError as error:

@@ -160,6 +160,7 @@ def _run(commands: Any) -> None:
         "--cluster", metavar="WHERE", help="local (the default), a scheduler's address, or a cluster file"
     )
     parser.add_argument("--retry-failed", action="store_true", help="try failed points again, edits or none")
+    parser.add_argument("--fresh", action="store_true", help="solve every point again, and reuse nothing")
     parser.add_argument("-v", "--verbose", action="store_true", help="show Snakemake's own log")
 
 

@@ -23,6 +23,7 @@ def main(arguments: Namespace) -> None:
             cluster=arguments.cluster,
             verbose=arguments.verbose,
             retry=arguments.retry_failed,
+            fresh=arguments.fresh,
         )
     except RunError as error:
         for study in error.finished:

@@ -4,7 +4,7 @@ import pickle
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from itertools import chain
@@ -48,7 +48,8 @@ class Progress:
     total: int
     done: int
     failed: int
-    workers: int | None
+    workers: int | None = None
+    jobs: str = ""  # in a batch queue
 
 
 def block_sizes(points: int, workers: int, point_bytes: int) -> Iterator[int]:
@@ -67,14 +68,18 @@ def sweep(
     cores: int,
     client: "Client | None" = None,
     on_progress: Callable[[Progress], None] = lambda progress: None,
+    fresh: bool = False,
 ) -> None:
-    """Bring the folder's store and `run.json` up to date. The caller holds the folder's lock."""
+    """Bring the folder's store and `run.json` up to date. The caller holds the folder's lock.
+
+    A `fresh` run reuses nothing.
+    """
     run = uuid4().hex[:12]
     with writing_to(folder.path):
         folder.tidy()
         try:
             with Workers(settings, cores, client, folder.scratch(run)) as workers:
-                _Sweep(study, folder, run, workers, on_progress).run()
+                _Sweep(study, folder, run, workers, on_progress).run(fresh)
         finally:
             folder.tidy()
 
@@ -96,23 +101,25 @@ class _Sweep:
         self.earlier = Contents.of(folder.store)
         self.newly_solved = np.zeros(len(self.keys), bool)
         self.catalogue, self.started = Catalogue(), time.monotonic()
+        self.progress = Progress(study.name, len(self.keys), 0, 0)
+        workers.on_census = self._note_census
 
-    def run(self) -> None:
+    def run(self, fresh: bool) -> None:
         self.scratch.mkdir(parents=True)
         self.folder.blocks.mkdir(exist_ok=True)
         self.folder.stamp.unlink(missing_ok=True)
         for attempt in range(_PASSES):
             try:
-                return self._pass(f"{self.name}-{attempt}")
+                return self._pass(f"{self.name}-{attempt}", fresh)
             except DamagedRecord as error:
                 damage = error
         raise RunError(f"{damage}, and blocks keep being damaged. Check the disk, and run again.")
 
-    def _pass(self, name: str) -> None:
+    def _pass(self, name: str, fresh: bool) -> None:
         """The order of the steps is such that the next run can take over after any of them."""
         folder = self.folder
         self._announce(name, 0)
-        self._take_stock()
+        self._take_stock(fresh)
         self._solve(name)
         failures = self.catalogue.find(FAILED, self.keys)
         if (failures >= 0).all() and self.earlier and self.earlier.solved(folder.store).any():
@@ -130,6 +137,15 @@ class _Sweep:
         """For `nlr status`, and for a prune after an interruption."""
         write_json(self.folder.pending, {"run": name, "complete": complete, "study": self.study.resolved})
 
+    def _report(self, **news: Any) -> None:
+        self.progress = replace(self.progress, **news)
+        self.on_progress(self.progress)
+
+    def _note_census(self, workers: int, jobs: str) -> None:
+        if jobs != self.progress.jobs:
+            write_json(self.folder.jobs, {"jobs": jobs})
+        self._report(workers=workers, jobs=jobs)
+
     def _write_counts(self, failures: NDArray[Any]) -> None:
         good = failures < 0
         causes = Counter(self.catalogue.entries["number"][failures[~good]].tolist())
@@ -144,12 +160,16 @@ class _Sweep:
         }
         write_json(self.folder.counts, counts)
 
-    def _take_stock(self) -> None:
+    def _take_stock(self, fresh: bool) -> None:
         """Index the sound records of earlier runs, and what their store holds."""
         self.catalogue, files = Catalogue(), self.folder.block_files()
+        if fresh:
+            files = [file for file in files if file.name.startswith(self.name)]
         little = sum(file.stat().st_size for file in files) < 5 * _LITTLE_BYTES
         for file, entries in self.workers.run((partial(check_file, file) for file in files), "check", little):
             self.catalogue.add(file, entries[~np.isin(entries["tag"], VERDICTS)])
+        if fresh:
+            return
         if self.earlier:
             for file, entries in self._unpack(self.folder.store, self.earlier, "own"):
                 self.catalogue.add(file, entries)
@@ -187,29 +207,22 @@ class _Sweep:
         has_failed = self.catalogue.find(FAILED, self.keys) >= 0
         left = np.flatnonzero(np.any(list(missing.values()), axis=0) & ~has_failed)
         todo = np.sort(left[np.unique(keys[left], return_index=True)[1]])
-        total = len(self.keys)
-        done, failed, present = total - len(left), int(has_failed.sum()), None
-
-        def report(workers: int | None) -> None:
-            nonlocal present
-            present = workers
-            self.on_progress(Progress(self.study.name, total, done, failed, present))
-
+        done, failed = len(self.keys) - len(left), int(has_failed.sum())
         if not number:
             self._announce(name, done)
-            report(None)
+            self._report(done=done, failed=failed)
         if not len(todo):
             return
-        self.workers.cores, self.workers.on_census = min(self.workers.cores, len(left)), report
-        fresh = []
+        self.workers.cores = min(self.workers.cores, len(left))
+        solved = []
         for files in self.workers.run(self._blocks(f"{name}-{number}", todo, missing), "solve"):
             for file, entries in files:
                 tags = entries["tag"]
-                fresh.append(entries["key"][tags == SOLVED])
+                solved.append(entries["key"][tags == SOLVED])
                 done, failed = done + int(np.isin(tags, VERDICTS).sum()), failed + int((tags == FAILED).sum())
                 self.catalogue.add(file, entries[~np.isin(tags, (SOLVED, REUSED))])
-            report(present)
-        self.newly_solved |= among(self.keys, np.concatenate(fresh))
+            self._report(done=done, failed=failed)
+        self.newly_solved |= among(self.keys, np.concatenate(solved))
 
     def _blocks(
         self, name: str, todo: NDArray[Any], missing: dict[str, NDArray[Any]]

@@ -1,6 +1,5 @@
 """A study's results folder: what lies where, and the lock that admits one run at a time."""
 
-import fcntl
 import os
 import shutil
 import socket
@@ -13,6 +12,11 @@ from typing import BinaryIO
 from nlr.errors import ProblemError
 from nlr.store.atomic import recover_folder
 from nlr.sweep.errors import RunError, writing_to
+
+try:
+    import fcntl
+except ImportError:
+    fcntl = None  # type: ignore[assignment]
 
 _LOCK_WAIT = 1.0  # seconds: a killed run takes a moment to end, and `is_locked` holds the lock for an instant
 
@@ -44,6 +48,11 @@ class Folder:
         return self.state / "pending.json"
 
     @property
+    def jobs(self) -> Path:
+        """What a live run last heard from its batch queue."""
+        return self.state / "jobs.json"
+
+    @property
     def stamp(self) -> Path:
         """Snakemake deletes a rule's outputs before it runs, so this stands in for the store."""
         return self.state / "solved"
@@ -69,18 +78,23 @@ class Folder:
     def tidy(self) -> None:
         """Clear up after a run, however it ended. The caller holds the lock."""
         recover_folder(self.store, self.replaced)
+        self.jobs.unlink(missing_ok=True)
         for scratch in self.state.glob("scratch-*"):
             shutil.rmtree(scratch, ignore_errors=True)
 
-    def lock(self) -> BinaryIO:
+    def lock(self, shared: bool = False) -> BinaryIO:
         """Held until the file is closed. The system frees it when its holders end, however they end."""
+        if fcntl is None:
+            raise RunError(
+                "sweeps need the file locks of a POSIX system. Use Linux or macOS, or WSL on Windows."
+            )
         with writing_to(self.path):
             if not self.is_study and (self.path / "figures").exists():  # a run would delete them
                 raise ProblemError(f"{self.path} has figures of its own. Choose another results folder.")
             self.state.mkdir(parents=True, exist_ok=True)
             file = (self.state / "lock").open("a+b", buffering=0)
         deadline = time.monotonic() + _LOCK_WAIT
-        while not _try_lock(file, fcntl.LOCK_EX):
+        while not _try_lock(file, fcntl.LOCK_SH if shared else fcntl.LOCK_EX):
             if time.monotonic() > deadline:
                 with file:
                     holder = os.pread(file.fileno(), 200, 0).decode(errors="replace") or "unknown process"
@@ -99,7 +113,7 @@ class Folder:
     def is_locked(self) -> bool:
         try:
             with (self.state / "lock").open("rb") as file:
-                return not _try_lock(file, fcntl.LOCK_SH)
+                return fcntl is not None and not _try_lock(file, fcntl.LOCK_SH)
         except FileNotFoundError:
             return False
 

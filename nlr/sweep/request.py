@@ -16,6 +16,7 @@ class Request:
     studies: list[Study]
     results: Path
     cluster: ClusterSettings
+    fresh: bool = False  # solve every point again
     events: int | None = None  # a pipe to the runner, which then holds the locks and talks to the user
 
 

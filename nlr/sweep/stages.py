@@ -9,13 +9,15 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from nlr.errors import ProblemError, suggestion
+from nlr.errors import ProblemError, located, suggestion
+from nlr.machine import available_cores
 from nlr.study import load_studies
+from nlr.sweep.clusters.job_options import flag
 from nlr.sweep.clusters.settings import cluster_settings
 from nlr.sweep.clusters.workers import check_interrupted, interrupted
 from nlr.sweep.driver import Progress, sweep
@@ -27,53 +29,73 @@ from nlr.sweep.reuse.earlier import is_current
 from nlr.sweep.reuse.recipe import digest
 
 _ALIASES = Path(".snakemake", "aliases")
-_CONFIG_KEYS = ("studies", "results", "cluster")
+_CONFIG_KEYS = ("studies", "results", "cluster", "fresh")
+_JOB_CORES = 4  # of a job that a cluster executor submits, unless --set-threads says otherwise
 
 
 class Stages:
     """Rules name a study by its results folder."""
 
-    def __init__(self, config: Mapping[str, Any]) -> None:
-        self._locks, self._writing = ExitStack(), threading.Lock()
-        self._bars = ProgressBars()
-        try:
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        self._workflow, self._writing, self._bars = workflow, threading.Lock(), ProgressBars()
+        self._planned: set[str] = set()
+        self._is_whole_workflow = False
+        with _refusing():
+            if workflow.modifier.path_modifier.prefix:
+                raise ProblemError("nlr's module takes no `prefix`. Set `results` in its config instead.")
             self.request = _from_runner() if config.get("request") else _from_config(config)
             self.results = str(_plain(self.request.results if self.request.events is None else Path()))
             self.studies = {
                 str(_plain(Path(self.results, study.name))): study for study in self.request.studies
             }
-            if self.request.events is None:
-                self._expire_stamps()
-        except (ProblemError, RunError) as error:
-            _refuse(error)
         self.folders = list(self.studies)
+        interrupted.clear()
+        if threading.current_thread() is threading.main_thread():  # a module's `onstart` never runs
+            self._catch(signal.SIGINT)
 
     def folder(self, path: str) -> Folder:
         return Folder(self.request.results.resolve() / self.studies[path].name)
 
-    def _expire_stamps(self) -> None:
-        """Snakemake sees files come and go. This tells it of an edited study, or a damaged store."""
-        for path, study in self.studies.items():
-            folder = self.folder(path)
-            if folder.stamp.exists() and not is_current(study, folder):
-                with folder.lock():
-                    folder.stamp.unlink(missing_ok=True)
+    def plan(self, path: str, stamp: str) -> list[str]:
+        """The solve's input function. It names no file, but has the job run if the store is not the study's.
+
+        Snakemake calls it before it deletes any output, so here too a second run is refused.
+        """
+        workflow, folder = self._workflow, self.folder(path)
+        if self.request.events is None and workflow.is_main_process and path not in self._planned:
+            self._planned.add(path)
+            with _refusing():
+                if workflow.executor_plugin and not workflow.dryrun:
+                    folder.lock().close()
+                if self.request.fresh or not is_current(self.studies[path], folder):
+                    workflow.dag.forcefiles.add(stamp)
+        return []
+
+    def threads(self, path: str) -> int:
+        """All of --cores here. A job in a queue asks for a few."""
+        workflow = self._workflow
+        if workflow.remote_exec or not workflow.local_exec:
+            return min(_JOB_CORES, self.studies[path].design.size) if self.solves_here else 1
+        return int(workflow.cores)
+
+    @property
+    def solves_here(self) -> bool:
+        return self.request.cluster.kind == "local"
 
     def start(self) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, self._interrupt)
-        if self.request.events is None:
-            try:
-                for path in self.folders:
-                    self._locks.enter_context(self.folder(path).lock())
-            except (ProblemError, RunError) as error:
-                _refuse(error)
+        self._is_whole_workflow = True
+        self._catch(signal.SIGTERM)
+
+    def _catch(self, number: int) -> None:
+        signal.signal(number, self._interrupt)
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as by nohup
+            signal.signal(signal.SIGHUP, self._interrupt)
 
     def _interrupt(self, *_: Any) -> None:
         """Snakemake waits for a running rule. A sweep ends itself, and a report is not worth the wait."""
-        if self._writing.locked():
+        if self._writing.locked() and self._is_whole_workflow:
             os._exit(130)
-        if not interrupted.is_set():
+        if not (interrupted.is_set() and self._is_whole_workflow):
             interrupted.set()
             raise KeyboardInterrupt
 
@@ -84,22 +106,29 @@ class Stages:
             if isinstance(thread, threading.Timer):
                 thread.cancel()
         if self.request.events is None:
-            for path in self.folders:
-                if error := all_failed(self.folder(path)):
-                    _refuse(error)
+            with _refusing():
+                for path in self.folders:
+                    if error := all_failed(self.folder(path)):
+                        raise error
+
+    def _locked(self, folder: Folder, shared: bool) -> Any:
+        """Each rule locks for itself, since it may run in another process or node. The runner locks for all."""
+        return folder.lock(shared) if self.request.events is None else nullcontext()
 
     def solve(self, path: str, cores: int, log: str) -> None:
         folder = self.folder(path)
-        with self._stage(path, log):
-            sweep(self.studies[path], folder, self.request.cluster, cores, on_progress=self._show)
+        request, study = self.request, self.studies[path]
+        cores = min(cores, available_cores()) if request.events is None else cores
+        with self._stage(path, log), self._locked(folder, shared=False):
+            sweep(study, folder, request.cluster, cores, on_progress=self._show, fresh=request.fresh)
             Path(log).write_text(folder.counts.read_text())
             if not folder.stamp.exists() and (error := all_failed(folder)):
                 raise error
 
     def write(self, writer: Callable[..., Any], path: str, log: str, *outputs: str) -> None:
         """Call `writer` with a study's store and the outputs. Matplotlib draws for one thread at a time."""
-        with self._writing, self._stage(path, log):
-            folder = self.folder(path)
+        folder = self.folder(path)
+        with self._writing, self._stage(path, log), self._locked(folder, shared=True):
             writer(folder.store, *(folder.path / Path(output).name for output in outputs))
 
     def index(self, writer: Callable[..., Any], log: str, page: str) -> None:
@@ -145,7 +174,6 @@ def _plain(folder: Path) -> Path:
         return folder
     link = _ALIASES / digest(str(folder.absolute()), 8).hex()
     with writing_to(folder), suppress(FileExistsError):
-        folder.mkdir(parents=True, exist_ok=True)
         _ALIASES.mkdir(parents=True, exist_ok=True)
         link.symlink_to(folder.absolute())
     return link
@@ -159,7 +187,9 @@ def _from_config(config: Mapping[str, Any]) -> Request:
         raise ProblemError("list at least one study file.", ("studies",))
     studies = load_studies([paths] if isinstance(paths, str) else paths)
     results = Path(str(config.get("results", "results"))).expanduser()
-    return Request(studies, results, cluster_settings(config.get("cluster")))
+    with located("fresh"):
+        fresh = flag(config.get("fresh", False))
+    return Request(studies, results, cluster_settings(config.get("cluster")), fresh)
 
 
 def _from_runner() -> Request:
@@ -174,7 +204,11 @@ def _from_runner() -> Request:
     return request
 
 
-def _refuse(error: Exception) -> None:
+@contextmanager
+def _refusing() -> Iterator[None]:
     """Snakemake would bury the message in a traceback, and has no exit status for a refused input."""
-    print(f"error: {error}", file=sys.stderr, flush=True)
-    os._exit(2 if isinstance(error, ProblemError) else 1)
+    try:
+        yield
+    except (ProblemError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr, flush=True)
+        os._exit(2 if isinstance(error, ProblemError) else 1)

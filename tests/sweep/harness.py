@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 import sys
 import time
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from tests.sweep.hazards import Hazardous
 
 ROOT = Path(__file__).parents[2]
 NLR = Path(sys.executable).with_name("nlr")
+SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 SCALAR = problems.SCALAR | {"orders": [1, 5, 12], "sweep": {"a": [0.5, 1, 2], "q": [1, 4]}}
 PENDULUM = {
     "states": ["x1", "x2"],
@@ -57,6 +59,22 @@ def assert_same_bits(first, second):
         assert a.tobytes() == b.tobytes() if a.dtype.kind in "fib" else np.array_equal(a, b), name
 
 
+def write(path, study):
+    path.write_text(json.dumps(study))
+    return path
+
+
+def clone_workflow(folder):
+    for name in ("workflow", "profiles", "config"):
+        shutil.copytree(ROOT / name, folder / name)
+    shutil.copy(ROOT / "Snakefile", folder)
+    return folder
+
+
+def snakemake(folder, *arguments):
+    return subprocess.run([*SNAKEMAKE, *arguments], cwd=folder, capture_output=True, text=True)
+
+
 def wait_until(condition, seconds=180):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
@@ -77,12 +95,14 @@ class Sweeper:
     def folder(self):
         return Folder(self.path)
 
-    def __call__(self, base=SCALAR, *, cluster=None, cores=1, on_progress=lambda progress: None, **changes):
+    def __call__(
+        self, base=SCALAR, *, cluster=None, cores=1, on_progress=lambda progress: None, fresh=False, **changes
+    ):
         study = study_from_mapping(base | changes)
         if self.hazards:
             study.problem.__class__, study.problem.hazards = Hazardous, self.hazards
         with self.folder.lock():
-            sweep(study, self.folder, cluster_settings(cluster), cores, self.client, on_progress)
+            sweep(study, self.folder, cluster_settings(cluster), cores, self.client, on_progress, fresh)
         return counts(self.path)
 
     def read(self):

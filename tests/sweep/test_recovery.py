@@ -60,6 +60,16 @@ def test_a_run_stopped_at_any_step_is_finished_with_nothing_lost(sweeper, unbrok
     assert sweeper() == (0, 6, 0)
 
 
+def test_a_fresh_run_reuses_nothing_and_keeps_the_old_store_until_it_ends(sweeper, unbroken):
+    sweeper()
+    Sweeper(sweeper.path.with_name("neighbour"), sweeper.client).start_from(sweeper)
+    before = sweeper.read()
+    stop_at(sweeper, driver, "seal", fresh=True)
+    assert_same_bits(sweeper.read(), before)
+    assert sweeper(**EDITED, fresh=True) == (6, 0, 0)
+    assert_same_bits(sweeper.read(), unbroken)
+
+
 def test_a_prune_keeps_what_an_interrupted_run_needs(sweeper):
     sweeper(sweep={"a": [9]})
     sweeper()

@@ -3,7 +3,6 @@
 import json
 import os
 import pty
-import shutil
 import signal
 import subprocess
 import sys
@@ -17,15 +16,24 @@ import nlr
 from nlr.study import study_from_mapping
 from nlr.sweep.errors import RunError
 from nlr.sweep.folder import Folder
+from nlr.sweep.reuse.prune import prune
 from nlr.sweep.status import study_status
-from tests.sweep.harness import NLR, ROOT, SCALAR, assert_same_bits, axis, counts, read, wait_until
+from tests.sweep.harness import (
+    NLR,
+    ROOT,
+    SCALAR,
+    SNAKEMAKE,
+    assert_same_bits,
+    axis,
+    clone_workflow,
+    counts,
+    read,
+    snakemake,
+    wait_until,
+    write,
+)
 
 SMALL = SCALAR | {"sweep": {}}
-
-
-def write(path, study):
-    path.write_text(json.dumps(study))
-    return path
 
 
 def times(folder):
@@ -43,16 +51,7 @@ def group_is_gone(run):
 
 @pytest.fixture
 def clone(tmp_path):
-    clone = tmp_path / "a clone é"
-    for name in ("workflow", "profiles", "config"):
-        shutil.copytree(ROOT / name, clone / name)
-    shutil.copy(ROOT / "Snakefile", clone)
-    return clone
-
-
-def snakemake(clone, *arguments):
-    command = [sys.executable, "-m", "snakemake", *arguments]
-    return subprocess.run(command, cwd=clone, capture_output=True, text=True)
+    return clone_workflow(tmp_path / "a clone é")
 
 
 def test_snakemake_runs_the_listed_studies_and_then_only_an_edited_one(clone):
@@ -66,11 +65,69 @@ def test_snakemake_runs_the_listed_studies_and_then_only_an_edited_one(clone):
     before = times(one)
     (clone / "one.yaml").write_text(json.dumps(SMALL) + "\n# only a comment")
     write(clone / "two {x}.yaml", SMALL | {"sweep": {"a": [2]}})
+    everything = times(clone / "results")
+    planned = snakemake(clone, "--dry-run")
+    assert (planned.stdout + planned.stderr).count("rule solve_study:") == 1
+    assert times(clone / "results") == everything
     assert snakemake(clone, "--cores", "1").returncode == 0
     assert times(one) == before
     assert read(two).a.values.tolist() == [2]
     assert (report := snakemake(clone, "--report", "all.html")).returncode == 0, report.stderr
     assert "convergence.svg" in (clone / "all.html").read_text()
+
+
+@pytest.mark.thorough
+def test_snakemakes_own_flags_leave_the_store_and_only_fresh_solves_again(clone):
+    write(clone / "config/config.yaml", {"studies": write(clone / "one.yaml", SMALL).name})
+    folder = clone / "results/one"
+    nlr.run(clone / "one.yaml", folder.parent, cores=1)
+    assert snakemake(clone, "--delete-all-output").returncode == 0
+    assert (folder / "study.zarr").exists() and not (folder / "report.html").exists()
+    assert snakemake(clone, "--cores", "1", "--forceall").returncode == 0
+    assert counts(folder) == (0, 1, 0)
+    assert snakemake(clone, "--cores", "1", "--config", "fresh=true").returncode == 0
+    assert counts(folder) == (1, 0, 0)
+
+
+@pytest.mark.thorough
+def test_as_a_module_the_workflow_locks_its_folder_and_stops_at_ctrl_c(tmp_path):
+    write(tmp_path / "long.yaml", SCALAR | {"sweep": {"a": axis(50_000)}})
+    (tmp_path / "Snakefile").write_text(
+        f"module nlr:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: {{'studies': ['long.yaml']}}\n"
+        "use rule * from nlr as nlr_*\n"
+    )
+    folder = Folder(tmp_path / "results/long")
+    with subprocess.Popen([*SNAKEMAKE, "--cores", "1"], cwd=tmp_path, start_new_session=True) as run:
+        try:
+            wait_until(lambda: run.poll() is not None or folder.block_files())
+            with pytest.raises(RunError, match="another run"):
+                prune(folder.path)
+            assert study_status(folder.path).state == "running"
+            os.killpg(run.pid, signal.SIGINT)
+            wait_until(lambda: group_is_gone(run), 60)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+    assert study_status(folder.path).state == "interrupted"
+
+    write(tmp_path / "long.yaml", SCALAR | {"sweep": {"a": [1]}})
+    assert (last := snakemake(tmp_path, "--cores", "2")).returncode == 0, last.stderr
+    assert counts(folder.path) == (0, 1, 0) and (folder.path / "report.html").exists()
+
+
+def test_without_file_locks_a_sweep_ends_with_one_line(tmp_path):
+    lines = [
+        "import signal, sys",
+        "sys.modules['fcntl'] = None",
+        "del signal.SIGPROF",
+        "from nlr.cli import main",
+        f"sys.exit(main(['run', {str(write(tmp_path / 'study.yaml', SMALL))!r}]))",
+    ]
+    run = subprocess.run(
+        [sys.executable, "-c", "\n".join(lines)], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert run.returncode == 1 and run.stderr.count("\n") == 1 and "POSIX" in run.stderr
+    assert not (tmp_path / "results").exists()
 
 
 def test_snakemake_refuses_a_mistake_before_it_makes_anything(clone):

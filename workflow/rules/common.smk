@@ -1,9 +1,13 @@
+import re
 from pathlib import Path
 
 from nlr.sweep.stages import Stages
 
 # Every study is checked here, before any runs.
-stages = Stages(config)
+stages = Stages(config, workflow)
+
+# So that, as a module, the rules claim no other workflow's files.
+STUDY_FOLDERS = "|".join(map(re.escape, stages.folders))
 
 
 onstart:
@@ -20,6 +24,18 @@ def in_each_folder(*names):
 
 def in_results(name):
     return str(Path(stages.results, name))
+
+
+def when_out_of_date(wildcards):
+    return stages.plan(wildcards.folder, f"{wildcards.folder}/.state/solved")
+
+
+def solve_threads(wildcards):
+    return stages.threads(wildcards.folder)
+
+
+def solve_megabytes(wildcards, threads):
+    return 1000 + 500 * threads
 
 
 def study_name(wildcards):

@@ -1,3 +1,4 @@
+# These take seconds, so no cluster executor queues them.
 rule write_summary:
     input:
         stamp=rules.solve_study.output.stamp,
@@ -9,6 +10,9 @@ rule write_summary:
         ),
     log:
         text="{folder}/logs/summary.log",
+    wildcard_constraints:
+        folder=STUDY_FOLDERS,
+    localrule: True
     run:
         from nlr.report import write_summary
 
@@ -32,6 +36,9 @@ rule write_report:
         ),
     log:
         text="{folder}/logs/report.log",
+    wildcard_constraints:
+        folder=STUDY_FOLDERS,
+    localrule: True
     run:
         from nlr.report import write_report
 
@@ -45,6 +52,7 @@ rule write_index:
         page=in_results("index.html"),
     log:
         text=in_results(".index.log"),
+    localrule: True
     run:
         from nlr.report import write_index
 

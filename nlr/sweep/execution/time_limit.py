@@ -9,7 +9,8 @@ from typing import Any
 # Compiled code does not see the alarm. Once it has run on for this many seconds of processor time, the system
 # ends the process with FATAL_SIGNAL.
 _GRACE = 2.0
-FATAL_SIGNAL = signal.SIGPROF
+# A system without SIGPROF has no file locks either, and a sweep is refused there.
+FATAL_SIGNAL = getattr(signal, "SIGPROF", signal.SIGTERM)
 _LONGEST = 1e8
 
 
