@@ -1,0 +1,1 @@
+"""The optimal path from one start, over infinite time."""
