@@ -12,6 +12,8 @@ from nlr.analysis import directions as unit_vectors
 from nlr.analysis.attraction import Attraction
 from nlr.analysis.distance import Distance
 from nlr.analysis.feedback import close_loop, hamiltonian_at
+from nlr.analysis.optimum.result import Optimum, optimum
+from nlr.analysis.optimum.search import Search
 from nlr.analysis.radii import Radii, Radius
 from nlr.analysis.residual import residual_by_degree
 from nlr.analysis.simulation import Simulation
@@ -248,6 +250,13 @@ class Solution:
         """
         controller = self._controller(order, law)
         return controller.attraction(directions, horizon, max_radius, region, sample_time, delay, plant)
+
+    def _search(self) -> Search:
+        return Search(self._point, self.gain, self._distance)
+
+    def optimum(self, x0: Any) -> Optimum:
+        """The optimal path from x0 over all time, and its cost. It does not depend on the order solved."""
+        return optimum(self._search(), x0)
 
     def export(
         self,
