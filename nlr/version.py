@@ -4,4 +4,4 @@ __version__ = "0.1.0"
 NUMERICAL_VERSION = 1
 
 # The same for radii, residuals and simulations, which are redone from stored solves.
-ANALYSIS_VERSION = 1
+ANALYSIS_VERSION = 2

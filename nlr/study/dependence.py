@@ -9,7 +9,7 @@ from nlr.expressions.tokens import plain_name
 if TYPE_CHECKING:
     from nlr.problem import Problem
 
-Role = Literal["plant", "limit", "weight", "loop"]
+Role = Literal["plant", "limit", "weight", "error", "loop"]
 
 
 def _texts(formulas: Any) -> Iterator[str]:
@@ -42,7 +42,8 @@ def swept_behind(formulas: Any, file: Any) -> list[str]:
 
 
 def roles(file: Any, problem: "Problem") -> dict[str, Role]:
-    """For each swept parameter, the first that it enters: the plant, a limit, the cost, or none of them."""
+    """For each swept parameter, the first that it enters: the plant, a limit, the cost, the error of the
+    simulated plant, or none of them."""
     equations = problem._equations
     limits = [end for it in equations.saturations.values() for end in (it.below, it.above)]
     entered: dict[Role, set[int]] = {
@@ -52,6 +53,8 @@ def roles(file: Any, problem: "Problem") -> dict[str, Role]:
         "limit": set(equations.graph.reachable(limits)),
         "weight": set(equations.graph.reachable([equations.cost])),
     }
+    errors = swept_behind(file.simulate and file.simulate.plant, file)
+    entered["error"] = {equations.parameters[name] for name in errors}
     return {
         name: next((role for role, nodes in entered.items() if equations.parameters[name] in nodes), "loop")
         for name in _swept(file)
@@ -60,7 +63,7 @@ def roles(file: Any, problem: "Problem") -> dict[str, Role]:
 
 def moves(region: Any, file: Any, problem: "Problem") -> bool:
     """Whether a region may differ between the points, by its ends or by the equilibrium."""
-    found = roles(file, problem).values()
     # With more unknowns than equations, the cost chooses among the equilibria.
-    by_cost = len(file.equilibrium_guess) > len(problem.states) and "weight" in found
-    return bool(swept_behind(region, file)) or "plant" in found or by_cost
+    movers = {"plant", "weight"} if len(file.equilibrium_guess) > len(problem.states) else {"plant"}
+    is_searched = file.equilibrium_guess and movers & set(roles(file, problem).values())
+    return bool(is_searched or swept_behind([region, file.equilibrium], file))

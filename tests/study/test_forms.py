@@ -112,9 +112,9 @@ def test_settings(tmp_path):
         == study.analyses["attraction"].directions.tolist()
         == [[0.6, 0.8]]
     )
-    assert study.analyses["simulation"].initial_states.tolist() == [[pytest.approx(0.5235987756), 0]]
+    assert study.analyses["starts"].listed.tolist() == [[pytest.approx(0.5235987756), 0]]
     assert (
-        study.analyses["attraction"].horizon,
+        study.analyses["attraction"].loop.horizon,
         study.analyses["attraction"].max_radius,
         study.time_limit,
     ) == (5, 2, 120)
@@ -122,7 +122,7 @@ def test_settings(tmp_path):
 
 def test_a_flat_list_is_many_starts_for_one_state(tmp_path):
     text = "states: x\ninputs: u\ndynamics: u\ncost: x^2+u^2\norders: 1\nsimulate: {initial_states: [1, 2], horizon: 1}"
-    assert loaded(tmp_path, text).analyses["simulation"].initial_states.tolist() == [[1], [2]]
+    assert loaded(tmp_path, text).analyses["starts"].listed.tolist() == [[1], [2]]
 
 
 def test_resolved_is_strict_json_that_rebuilds_the_study_without_its_table(tmp_path):

@@ -24,6 +24,9 @@ def test_the_papers_comparisons_are_among_the_points(name, at, start, costs):
     point = study.problem.parameters | at
     assert point in study.design.points(0, study.design.size)
     assert set(costs) <= set(study.orders)
-    solution, settings = study.problem.solve(study.orders[-1], point), study.analyses["simulation"]
-    found = {k: solution.simulate(settings.initial_states[start], settings.horizon, k).cost for k in costs}
+    solution, horizon = (
+        study.problem.solve(study.orders[-1], point),
+        study.analyses["simulation"].loop.horizon,
+    )
+    found = {k: solution.simulate(study.analyses["starts"].listed[start], horizon, k).cost for k in costs}
     assert found == pytest.approx(costs, rel=1e-4)

@@ -1,11 +1,13 @@
 """What is worked out at each point. The study, the store and the sweep know the analyses by this list alone."""
 
-from nlr.study.analyses.attraction import Attraction
+from nlr.study.analyses.attraction import Attraction, LqrAttraction
 from nlr.study.analyses.declaration import Analysis
+from nlr.study.analyses.lqr import Lqr
 from nlr.study.analyses.radii import Radii
 from nlr.study.analyses.region import Region
 from nlr.study.analyses.simulation import Simulation
 from nlr.study.analyses.solve import Solve
+from nlr.study.analyses.starts import Starts
 from nlr.study.analyses.summary import Summary
 
 ANALYSES: list[type[Analysis]] = [
@@ -13,6 +15,9 @@ ANALYSES: list[type[Analysis]] = [
     Radii,
     Summary,
     Region,
+    Starts,
     Simulation,
+    Lqr,
     Attraction,
+    LqrAttraction,
 ]

@@ -1,11 +1,12 @@
 """What an analysis says of itself. Declarations load no numerics, so that a slip is refused at once."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from math import nan
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from nlr.study.analyses.site import Site
@@ -51,6 +52,7 @@ class Analysis:
     keys: ClassVar[Mapping[str, Key]] = {}
     variables: ClassVar[Mapping[str, Variable]]  # computed, reused and chunked together
     needs: ClassVar[tuple[str, ...]] = ()  # the analyses whose variables `measure` reads
+    reads_series: ClassVar[bool] = True  # past P_1; if not, its results outlive a change of `orders`
     # Names that no release let a swept parameter take. Never add one: see `nlr.study.names`.
     reserves: ClassVar[Collection[str]] = ()
 
@@ -69,6 +71,16 @@ class Analysis:
 
     def check(self, site: Site) -> None:
         """Refuse settings that are wrong at this point, before any point is solved."""
+
+    def attach(self, solution: "Solution", read: Callable[[str], Any]) -> None:
+        """Hand a loaded solution what it need not work out again. `read` gives a variable at its point."""
+
+    def blank(self, solution: "Solution", **sizes: int) -> dict[str, Any]:
+        """What `measure` gives where there is nothing to measure."""
+        sizes |= {"state": len(solution.problem.states), "input": len(solution.problem.inputs)}
+        return {
+            name: np.full([sizes[dim] for dim in it.dims], it.fill) for name, it in self.variables.items()
+        }
 
     def coordinates(self, problem: "Problem") -> Coordinates:
         """Labels for its own dimensions, whose sizes they fix."""

@@ -24,6 +24,7 @@ class Region(Analysis):
     ends: dict[str, Any]
 
     name = "region"
+    reads_series = False
     keys = {
         "region": Key(
             dict[str, fields.Ends] | None,

@@ -1,9 +1,12 @@
 """One point of a study, as far as the expressions in its settings need it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+from nlr.errors import ProblemError
 
 if TYPE_CHECKING:
     from nlr.model.operating_point import OperatingPoint
@@ -41,3 +44,11 @@ class Site:
         from nlr.model.region import region_at
 
         return region_at(self.point, given)
+
+
+def shared(read: Callable[[Site], Any], problem: "Problem", is_fixed: bool, otherwise: Any) -> Any:
+    """What `read` gives, where that is the same at every point."""
+    if is_fixed:
+        with suppress(ProblemError):  # the defaults need not be among the points, nor make sense
+            return read(Site.at(problem, {}))
+    return otherwise

@@ -108,7 +108,8 @@ class Recipe:
         tags = {}
         for part, analysis in self.analyses.items():
             settings = [[it, self.names[it.name]] for it in self._with_needs(part)]
-            tags[part] = digest([list(analysis.variables), self.versions[2], self.order, settings], 8)
+            order = self.order if any(it.reads_series for it in self._with_needs(part)) else 1
+            tags[part] = digest([list(analysis.variables), self.versions[2], order, settings], 8)
         return tags | {"solve": SOLVE}
 
     @cached_property
