@@ -7,13 +7,13 @@ from typing import Any
 
 from nlr.version import __version__
 
-EXAMPLES = ("pendulum", "example1", "f8", "f8_saturated")
+EXAMPLES = ("pendulum", "example1", "f8", "f8_saturated", "quadrotor", "van_der_pol")
 
 _OVERVIEW = """\
 examples:
   nlr init                 write study.yaml, a commented study of a pendulum
   nlr run study.yaml       run it, and write results/study/report.html
-  nlr export results/study --order 5 -o controller.c
+  nlr export results/study --recommended -o controller.c
   nlr COMMAND --help       options and examples of one command
 
 exit status:
@@ -182,6 +182,7 @@ def _export(commands: Any) -> None:
         "export",
         "write a controller as C, MATLAB or NumPy",
         "A point of finished results needs no new solve. Given a study file, it solves that one point.",
+        "results/van_der_pol --recommended --precision single -o control.c --header control.h",
         "results/f8 --at r=4 --order 7 -o f8_control.c",
         "results/samples --at case=12 --language matlab",
         "study.yaml --order 5 --law polynomial -o controller.py",
@@ -192,16 +193,27 @@ def _export(commands: Any) -> None:
         "-l",
         "--language",
         type=str.lower,
-        choices=("c", "matlab", "octave", "numpy", "python"),
+        choices=("c", "h", "matlab", "octave", "numpy", "python"),
         help="default: by the suffix of FILE, else c",
     )
     parser.add_argument(
         "--law",
-        choices=("minimiser", "minimizer", "polynomial"),
-        default="minimiser",
+        choices=("minimiser", "minimizer", "polynomial", "lqr", "fitted"),
         metavar="LAW",
-        help="minimiser (the default), which keeps within the limits, or polynomial, which does not",
+        help="minimiser (the default), lqr, fitted, or polynomial, which alone ignores the limits",
     )
+    parser.add_argument(
+        "--recommended", action="store_true", help="the point, law and order that the report recommends"
+    )
+    parser.add_argument(
+        "--precision", choices=("double", "single"), default="double", help="of C (default: double)"
+    )
+    parser.add_argument(
+        "--guard",
+        action="store_true",
+        help="outside the study's region, give LQR's input and return 2; a fitted law always does",
+    )
+    parser.add_argument("--header", type=Path, metavar="FILE", help="write a header for C and C++ too")
     parser.add_argument("--name", help="the function's name (default: nlr_control; in MATLAB, FILE's stem)")
     _add_output(parser)
 
