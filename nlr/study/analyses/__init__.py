@@ -3,6 +3,7 @@
 from nlr.study.analyses.attraction import Attraction, LqrAttraction
 from nlr.study.analyses.declaration import Analysis
 from nlr.study.analyses.lqr import Lqr
+from nlr.study.analyses.optimum import Optimum
 from nlr.study.analyses.radii import Radii
 from nlr.study.analyses.region import Region
 from nlr.study.analyses.simulation import Simulation
@@ -18,6 +19,7 @@ ANALYSES: list[type[Analysis]] = [
     Starts,
     Simulation,
     Lqr,
+    Optimum,
     Attraction,
     LqrAttraction,
 ]
