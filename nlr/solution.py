@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Protocol
 
@@ -14,6 +14,8 @@ from nlr.analysis.distance import Distance
 from nlr.analysis.feedback import close_loop, hamiltonian_at
 from nlr.analysis.optimum.result import Optimum, optimum
 from nlr.analysis.optimum.search import Search
+from nlr.analysis.convergence import Convergence
+from nlr.analysis.inradius import Inradius
 from nlr.analysis.radii import Radii, Radius
 from nlr.analysis.residual import residual_by_degree
 from nlr.analysis.simulation import Simulation
@@ -135,7 +137,7 @@ class Solution:
 
     def log_norms(self) -> Array:
         """log10 of the spectral norms of P_1 .. P_order."""
-        return self._radii.log_norms / np.log(10)
+        return self._convergence.radii.log_norms / np.log(10)
 
     def roundoff(self) -> Array:
         """For P_1 .. P_order, an estimate of the largest error relative to the largest entry."""
@@ -196,21 +198,28 @@ class Solution:
         return residual_by_degree(self._point, self._gradient, self._w, as_order(order, self.order))
 
     @cached_property
-    def _radii(self) -> Radii:
-        return Radii(self._expansion, partial(close_loop, self._point, self._gradient, self._w))
+    def _convergence(self) -> Convergence:
+        return Convergence(Radii(self._point, self._expansion))
 
     def _directions(self, directions: Any) -> Array:
         if isinstance(directions, Integral):
             return unit_vectors.spread(self._n, directions)  # type: ignore[arg-type]
         return unit_vectors.unit(directions, self._n)
 
-    def radius(self, directions: Any, order: int | None = None) -> Radius:
-        """The radius of convergence along vectors (..., n), or along that many evenly spread directions."""
-        return self._radii.along(self._directions(directions), as_order(order, self.order))
+    def radius(self, directions: Any, order: int | None = None, tolerance: float | None = None) -> Radius:
+        """The radius of convergence along vectors (..., n), or along that many evenly spread directions.
+
+        With a `tolerance`, each ray is followed past any order until its relative error is that small.
+        """
+        return self._convergence.radius(self._directions(directions), as_order(order, self.order), tolerance)
+
+    def inradius(self, region: Any = None, tolerance: float | None = 0.01) -> Inradius:
+        """The least radius over all directions, in the region's scales. `tolerance=None` keeps to the solved orders."""
+        return self._convergence.inradius(None if region is None else self._region(region).scale, tolerance)
 
     def r_star(self, order: int | None = None) -> Radius:
         """The paper's r*, from the spectral norms of P_k: a lower bound on the radius in every direction."""
-        return self._radii.spectral(as_order(order, self.order))
+        return self._convergence.r_star(as_order(order, self.order))
 
     def simulate(
         self,

@@ -29,6 +29,15 @@ def spread(n: int, count: int) -> Array:
     return _spread(n, count).copy()
 
 
+def scattered(n: int, count: int) -> Array:
+    """Seeded random directions, which lie in no special subspace."""
+    return normalised(np.random.default_rng(0).normal(size=(count, n)))
+
+
+def normalised(vectors: Array) -> Array:
+    return np.asarray(vectors / np.sqrt(np.square(vectors).sum(axis=-1, keepdims=True)))
+
+
 @lru_cache(maxsize=8)
 def _spread(n: int, count: int) -> Array:
     steps = np.arange(count)

@@ -1,0 +1,71 @@
+"""The least radius over all directions, as far as the solved orders show it."""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+
+from nlr.analysis.ascent import Landscape, Survey, climb, distinct
+from nlr.analysis.directions import normalised, scattered, spread, unit
+from nlr.analysis.radii import Radii, Radius
+from nlr.series.kernel import Array
+from nlr.series.monomials import monomials
+from nlr.series.taylor import Series, parts_along
+
+_CLIMBERS, _STEPS, _LEAST_GAIN, _APART = 8, 3, 1e-3, 0.97
+_OFF_AXIS, _MOST_AXES = 0.1, 32
+
+
+@dataclass(frozen=True)
+class Inradius:
+    """The series converges where norm((x - equilibrium) / scale) is under it. An estimate, not a certificate."""
+
+    estimate: float
+    low: float
+    high: float
+    resolved: bool
+    direction: (
+        Array  # the tightest unit vector, in the states' own units; any one if `estimate` is 0 or infinite
+    )
+
+    @classmethod
+    def least(cls, radius: Radius, z: Array, scale: Array) -> "Inradius":
+        """From the radii along the vectors `z * scale`, in their own lengths."""
+        # An unresolved estimate is no more than a hint, so it decides only where no other is bounded.
+        bounded = np.isfinite(radius.high)
+        i = np.argmin(np.where(bounded | ~bounded.any(), radius.estimate, np.inf))
+        direction = z[i] * scale * np.sign(z[i, np.argmax(np.abs(z[i]))])
+        ends = float(radius.low.min()), float(radius.high.min())
+        return cls(float(radius.estimate[i]), *ends, bool(radius.resolved[i]), unit(direction, len(scale)))
+
+
+@lru_cache(maxsize=8)
+def starts(n: int) -> Array:
+    """Symmetry can hold a search on an axis, so the starts are only near them."""
+    if n <= 3:
+        return spread(n, 16 * (n - 1))
+    return np.vstack([scattered(n, 24), near_axes(n)[: n if n <= _MOST_AXES else 0]])
+
+
+def near_axes(n: int) -> Array:
+    return normalised(np.eye(n) + _OFF_AXIS * scattered(n, n))
+
+
+def solved_landscape(radii: Radii, scale: Array, order: int) -> Landscape:
+    series, n = radii.expansion.gradient, radii.table.n
+    if order < radii.table.order:
+        table = monomials(n, order)
+        series = Series(table, series.coefficients[:, : table.starts[-1]], series.shift)
+    return Landscape(partial(parts_along, series), scale, series.unscaled(slice(n)))
+
+
+def solved_peaks(radii: Radii, scale: Array, order: int) -> Survey:
+    survey = solved_landscape(radii, scale, order).survey
+    found = survey(starts(len(scale)))
+    return climb(survey, found.take(distinct(found, _APART)[:_CLIMBERS]), _STEPS, _LEAST_GAIN)
+
+
+def solved_inradius(radii: Radii, scale: Array, order: int) -> Inradius:
+    n = len(scale)
+    z = scattered(n, 1) if n == 1 or order == 1 else solved_peaks(radii, scale, order).z
+    return Inradius.least(radii.along(z * scale, order), z, scale)

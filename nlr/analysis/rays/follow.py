@@ -1,0 +1,155 @@
+"""Radii to a tolerance: more and more terms along each ray, until its interval is narrow enough.
+
+There are two sources of terms. Pontryagin's equations serve any number of states, but need many panels where
+poles are lightly damped, and lose digits where a path passes near a singularity that V does not share. A full
+solve has neither fault, but goes far only with few states.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import comb
+
+import numpy as np
+
+from nlr.analysis.ending import could_end, series_ends
+from nlr.analysis.growth import Terms
+from nlr.analysis.radii import Radii, Radius, as_radius, uniform
+from nlr.analysis.rays.tracer import Ray, Tracer
+from nlr.analysis.rays.verdict import Verdict, judge
+from nlr.errors import ProblemError
+from nlr.model.arguments import MAX_ORDER
+from nlr.series.kernel import Array
+from nlr.solver.expansion import expand
+
+_ORDERS = (42, 60, 86, 124, 178, 256, 369, 531, 765, 1000, 1500, 2200)
+_TERMS_PER_TOLERANCE, _ONSETS = 0.6, 3
+# Limits on work, which unlike limits on time give the same answer on every machine. Each is a second or two:
+# the pairs of monomials in a full solve's product, and `Tracer.work` for each state.
+_MOST_PAIRS, _MOST_WORK = 1e9, 1e8
+_WORK_BEFORE_SOLVING = 2e7
+
+
+class Follower:
+    """One request's work. It keeps the full solves that it makes, so it should not be kept itself."""
+
+    def __init__(self, solved: Radii, tracer: Tracer) -> None:
+        self.solved, self.tracer, self.n = solved, tracer, solved.table.n
+        self.most_work = _MOST_WORK * max(self.n, 2)
+        self._solves: dict[int, Radii | None] = {}
+
+    def solve(self, order: int) -> Radii | None:
+        """A full solve to exactly this order, if it is cheap."""
+        if order not in self._solves:
+            point, self._solves[order] = self.solved.point, None
+            if order <= MAX_ORDER and comb(order + 2 * self.n, order) <= _MOST_PAIRS:
+                try:
+                    expansion = expand(point.hamiltonian.equations, point, order, "auto")
+                    self._solves[order] = Radii(point, expansion)
+                except ProblemError:  # out of range, or of memory
+                    pass
+        return self._solves[order]
+
+    @cached_property
+    def fewest_terms(self) -> int:
+        """With fewer, some term of the model has not yet had its say."""
+        return _ONSETS * self.tracer.system.onset
+
+    def orders(self, tolerance: float) -> list[int]:
+        first = max(self.fewest_terms, min(_TERMS_PER_TOLERANCE / tolerance, _ORDERS[1]))
+        return [order for order in _ORDERS if order >= first]
+
+    def verdicts(self, rays: Array, tolerance: float) -> list[Verdict]:
+        """From the source that reached the highest degree."""
+        goal, orders = np.log1p(tolerance), self.orders(tolerance)
+        can_solve = bool(orders) and comb(orders[0] + 2 * self.n, orders[0]) <= _MOST_PAIRS
+        best: list[Verdict | None] = [None] * len(rays)
+
+        def unmet() -> list[int]:
+            return [i for i, verdict in enumerate(best) if verdict is None or verdict.margin > goal]
+
+        def offer(i: int, verdict: Verdict) -> None:
+            if (held := best[i]) is None or verdict.margin <= goal or verdict.reach >= held.reach:
+                best[i] = verdict
+
+        def trace(most_work: float) -> None:
+            for i in unmet():
+                for verdict in self.trace(rays[i], orders, most_work):
+                    offer(i, verdict := self._ended(rays[i], verdict))
+                    if verdict.margin <= goal:
+                        break
+
+        if can_solve:
+            trace(_WORK_BEFORE_SOLVING)
+            hopeful = unmet()
+            for order in orders:
+                if not hopeful or (radii := self.solve(order)) is None:
+                    break
+                found = {i: self._ended(rays[i], judge(radii.terms(rays[i, None]), order)) for i in hopeful}
+                for i, verdict in found.items():
+                    offer(i, verdict)
+                hopeful = [
+                    i for i, verdict in found.items() if verdict.margin > goal and verdict.reach > order / 2
+                ]
+        trace(self.most_work)
+        for i in unmet():
+            order = self.solved.table.order
+            if (held := best[i]) is None or held.reach < order:
+                offer(i, judge(self.solved.terms(rays[i, None]), order))
+        return [verdict for verdict in best if verdict is not None]
+
+    def trace(self, direction: Array, orders: list[int], most_work: float) -> Iterator[Verdict]:
+        """Ever more terms, on grids as fine as they need, until round-off or the limit on work stops them."""
+        level, ray, pending, blurred = 1, None, list(orders), None
+        while pending and max(self.tracer.work(grid, pending[0]) for grid in (level - 1, level)) <= most_work:
+            ray, order = ray or Ray(self.tracer, direction, level), pending[0]
+            yield (verdict := judge(self.solved.measure(*ray.parts(order)), order))
+            if not verdict.is_blurred:
+                if _ONSETS * verdict.reach < order:
+                    return
+                blurred, pending = None, pending[1:]
+                continue
+            if blurred is not None and not _is_clearer(verdict.terms, blurred):
+                return
+            level, ray, blurred = level + 1, None, verdict
+            if not verdict.growth.may_end[0] and len(pending) > 1:
+                blurred, pending = None, pending[1:]
+
+    def _ended(self, direction: Array, verdict: Verdict) -> Verdict:
+        """With an infinite radius, if the series is a polynomial along this ray."""
+        terms, growth, order = verdict.terms, verdict.growth, verdict.terms.logs.shape[1]
+        if 2 * verdict.reach > order or not could_end(terms, growth)[0] or _fades(verdict):
+            return verdict
+        radii = self.solved if verdict.reach <= self.solved.table.order else self.solve(verdict.reach)
+        if radii is None or not series_ends(radii.loop, direction[None], terms, growth, order)[0]:
+            return verdict
+        endless = np.array([np.inf])
+        return Verdict(terms, growth._replace(estimate=endless, low=endless, high=endless), 0.0)
+
+    def radius(self, rays: Array, tolerance: float) -> Radius:
+        if self.tracer.system.onset == 0:
+            return uniform(len(rays), np.inf)
+        return radius_of(self.verdicts(rays, tolerance), tolerance)
+
+
+def _is_clearer(terms: Terms, before: Verdict) -> bool:
+    """Whether a finer grid lowered the error where the terms were lost. It cannot lower round-off."""
+    edge = slice(min(before.reach, terms.noise.shape[1] - 8), before.reach + 8)
+    tilt = np.log(before.growth.estimate[0] or 1.0) * np.arange(terms.noise.shape[1])
+    return bool((terms.noise[0] + tilt)[edge].max() < (before.terms.noise[0] + tilt)[edge].max() - np.log(4))
+
+
+def _fades(verdict: Verdict) -> bool:
+    """Whether the last clear term is itself near its error, as that of a polynomial would not be."""
+    last = max(verdict.reach, 1) - 1
+    return bool(verdict.terms.noise[0, last] > verdict.terms.logs[0, last] - np.log(1e6))
+
+
+def radius_of(verdicts: list[Verdict], tolerance: float) -> Radius:
+    fields = np.empty((4, len(verdicts)))
+    for i, (terms, growth, margin) in enumerate(verdicts):
+        one = as_radius(growth, margin == 0, terms)
+        fields[:, i] = one.estimate[0], one.low[0], one.high[0], one.root_test[0]
+    estimate, low, high, root_test = fields
+    return Radius(
+        estimate, low, high, np.array([v.margin for v in verdicts]) <= np.log1p(tolerance), root_test
+    )
