@@ -10,12 +10,12 @@ import numpy as np
 
 from nlr.analysis import directions as unit_vectors
 from nlr.analysis.attraction import Attraction
+from nlr.analysis.convergence import Convergence
 from nlr.analysis.distance import Distance
 from nlr.analysis.feedback import close_loop, hamiltonian_at
+from nlr.analysis.inradius import Inradius
 from nlr.analysis.optimum.result import Optimum, optimum
 from nlr.analysis.optimum.search import Search
-from nlr.analysis.convergence import Convergence
-from nlr.analysis.inradius import Inradius
 from nlr.analysis.radii import Radii, Radius
 from nlr.analysis.residual import residual_by_degree
 from nlr.analysis.simulation import Simulation
