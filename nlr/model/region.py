@@ -42,17 +42,18 @@ class Region:
         """
         from scipy.stats.qmc import Sobol  # slow to import
 
-        n = len(self.low)
-        shares = Sobol(n, rng=seed).random_base2((count - 1).bit_length())[:count]
-        corners = Sobol(n, rng=seed + 1).random_base2((count - 1).bit_length()).round()
+        n, power = len(self.low), (count - 1).bit_length()
+        # Every other Sobol point shares a half of the box, so each kind of start has a sequence of its own.
+        inside, corners, faces = (Sobol(n, rng=3 * seed + kind).random_base2(power) for kind in range(3))
         # The first 2^n Sobol points need not fall in 2^n different orthants, so drop the repeats.
-        corners = corners[np.sort(np.unique(corners, axis=0, return_index=True)[1])]
-        for i, row in enumerate(shares):
-            if i % 4 == 0 and i // 4 < len(corners):
-                row[:] = corners[i // 4]
-            elif i % 2 == 0 and n > 1:
-                farthest = np.argmax(np.abs(row - 0.5))
-                row[farthest] = row[farthest].round()
+        corners = corners[np.sort(np.unique(corners.round(), axis=0, return_index=True)[1])].round()
+        farthest = np.arange(len(faces)), np.abs(faces - 0.5).argmax(axis=1)
+        faces[farthest] = faces[farthest].round()
+        index, shares = np.arange(count), np.empty((count, n))
+        is_corner = (index % 4 == 0) & (index // 4 < len(corners))
+        is_face = (index % 2 == 0) & ~is_corner & (n > 1)
+        for kind, points in ((is_corner, corners), (is_face, faces), (~is_corner & ~is_face, inside)):
+            shares[kind] = points[: kind.sum()]
         return np.clip(self.low * (1 - shares) + self.high * shares, self.low, self.high)
 
 
