@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from nlr.export.polynomial import PARTIAL_SUMS
 from nlr.export.values import Number, Value, needed
 
 
@@ -39,12 +38,10 @@ def interpret(
                     monomials.append(monomials[a] * monomials[b])
                 return monomials
             case "terms":
-                [monomials], sums = operands, [number(0.0)] * PARTIAL_SUMS
-                for k, (c, a, b) in enumerate(
-                    zip(detail.coefficients, detail.left, detail.right, strict=True)
-                ):
-                    sums[k % PARTIAL_SUMS] = sums[k % PARTIAL_SUMS] + number(c) * monomials[a] * monomials[b]
-                return sum(sums)
+                [monomials], now, following = operands, number(0.0), number(0.0)
+                for c, a, b in zip(detail.coefficients, detail.left, detail.right, strict=True):
+                    now, following = following, now + number(c) * monomials[a] * monomials[b]
+                return now + following
         return arithmetic[value.op](*operands)
 
     def loop(whole: Value) -> None:

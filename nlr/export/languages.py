@@ -111,10 +111,15 @@ $inner_tables$body
         "table": "static const $type $name[] = {\n$values\n};",
         "list": "$real $name[$size] = { 1, $values };",
         "monomials": "for (long k = 0; k < $count; k++) $name[$start + k] = $name[${name}_a[k]] * $name[${name}_b[k]];",
+        # Two sums take turns, so that an addition need not wait for the last.
         "terms": """\
-$real ${name}_s[$sums] = { 0 };
-for (unsigned long k = 0; k < $count; k++) ${name}_s[k % $sums] += ${name}_c[k] * $m[${name}_a[k]] * $m[${name}_b[k]];
-const $real $name = $total;""",
+$real $name = 0, ${name}_next = 0;
+for (long k = 0; k < $count; k++) {
+    const $real sum = $name + ${name}_c[k] * $m[${name}_a[k]] * $m[${name}_b[k]];
+    $name = ${name}_next;
+    ${name}_next = sum;
+}
+$name += ${name}_next;""",
     },
     operations=_SHARED | {"choose": "{0} ? {1} : {2}", "finite": "isfinite({0})", "abs": "fabs({0})"},
     function="{}({})",

@@ -9,10 +9,9 @@ from nlr.export.values import Number, Value, add, mul, record
 from nlr.series.kernel import Array
 from nlr.series.taylor import Series
 
-ROUNDOFF = 1e-14
+ROUNDOFF, _LOW_DEGREE, _LEAST_PURE = 1e-14, 4, 1e-10
 # Written out, a term is about three times as fast as in a table, but twice as large, and slow to compile.
-MOST_WRITTEN_OUT = 1200
-PARTIAL_SUMS = 4  # of a table's terms, so that an addition need not wait for the last
+MOST_WRITTEN_OUT = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,8 @@ class Polynomial:
         """Without the round-off that a solve leaves in place of zeros. `weights` give the rows one unit.
 
         By the inequality of the means, a term that is left out is at every x under ROUNDOFF times some pure
-        power of its own degree.
+        power of its own degree. Those may be round-off too. Only at low degrees can they be told from the terms of
+        a state whose series merely reaches farther than the others'.
         """
         table, terms = series.table, slice(series.table.starts[order + 1])
         coefficients = series.plain[:, terms].copy()
@@ -45,6 +45,8 @@ class Polynomial:
             block, exponents = coefficients[:, table.span(k)], table.exponents(k)
             sizes = _log(block) + _log(weights)[:, None]
             pure = sizes[:, exponents.argmax(axis=0)].max(axis=0).clip(min=-1e9)
+            if k <= _LOW_DEGREE:
+                pure = pure.clip(min=sizes.max() + np.log2(_LEAST_PURE))
             block[sizes < exponents @ pure / k + np.log2(ROUNDOFF)] = 0.0
         return cls(table.term_exponents[terms], coefficients, np.ldexp(1.0, -series.shift))
 

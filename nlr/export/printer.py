@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 from nlr.export.languages import Language
-from nlr.export.polynomial import PARTIAL_SUMS
 from nlr.export.values import TESTS, Number, Value, needed
 
 _LONGEST = 60  # an expression that is longer gets a name
@@ -99,9 +98,7 @@ class Printer:
                     "char" if max(places) < 2**8 else "short" if max(places) < 2**16 else "long"
                 )
                 self._table(f"{name}_{side}", kind, [place + first for place in places])
-            total = " + ".join(f"{name}_s[{k}]" for k in range(PARTIAL_SUMS))
-            sizes = {"count": len(products.left), "start": len(operands) + 1, "sums": PARTIAL_SUMS}
-            self._say(value.op, name=name, m=operands[0], total=total, **sizes)
+            self._say(value.op, name=name, m=operands[0], count=len(products.left), start=len(operands) + 1)
         return name
 
     def _table(self, name: str, kind: str, numbers: Sequence[float]) -> None:

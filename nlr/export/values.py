@@ -83,9 +83,11 @@ def _simplified(op: str, *operands: Number) -> Number | None:
             return a
         case ("sub", 0, a) | ("mul", -1, a):
             return apply("neg", a)
+        case ("neg", Value(op="mul", operands=(float(c), a))) | ("mul", float(c), Value(op="neg", operands=(a,))):
+            return mul(-c, a)
         case ("add", a, Value(op="neg", operands=(b,))):
             return sub(a, b)
-        case ("div", a, float(b)) if 1e-300 < abs(b):
+        case ("div", a, float(b)) if abs(b) > 1e-300:
             return mul(1 / b, a)
         case ("mul", float(a), Value(op="mul", operands=(float(b), c))) if 1e-300 < abs(a * b) < 1e300:
             return mul(a * b, c)
