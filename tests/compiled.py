@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-STRICT = "-std=c99 -pedantic -Wall -Wextra -Wdouble-promotion -Wfloat-conversion -Wvla -Werror".split()
+STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Wfloat-conversion", "-Wvla", "-Werror"]
 _DEFINITION = re.compile(r"^int (\w+)\(const (\w+) x\[(\d+)\], \w+ u\[(\d+)\]\)$", re.MULTILINE)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from nlr.export.values import (
     Number,
     Value,
+    Vector,
     add,
     apply,
     at_most,
@@ -22,8 +23,6 @@ from nlr.export.values import (
     sub,
 )
 from nlr.laws.evaluation import HALVINGS, NEWTON_STEPS
-
-Vector = list[Number]
 
 
 def solve(matrix: list[Vector], column: Vector, pivoting: bool) -> Vector:

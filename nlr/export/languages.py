@@ -8,10 +8,13 @@ from string import Template
 
 import numpy as np
 
+from nlr.expressions.graph import FUNCTIONS
+
 _INFIX = {
     "add": "+",
     "sub": "-",
     "mul": "*",
+    "unfolded_mul": "*",
     "div": "/",
     "less": "<",
     "at_most": "<=",
@@ -74,10 +77,9 @@ _MATH_H = """a?(sin|cos|tan)h? atan2 cbrt ceil copysign drem erfc? exp(2|10|m1)?
     ca?(sin|cos|tan)h?"""
 _C_LIBRARY = r"""NULL NAN INFINITY HUGE_VAL[FL]? MAXFLOAT (FP|MATH|FLT|DBL)_[A-Z0-9_]+ math_errhandling
     M_(E|LOG2E|LOG10E|LN2|LN10|PI|PI_[24]|[12]_PI|2_SQRTPI|SQRT2|SQRT1_2) (float|double|size|ptrdiff|wchar)_t
-    abort l?l?abs assert atexit ato[fil] [cm]alloc alloca realloc free errno exit l?l?div s?rand qsort signal raise
-    system time clock r?index b(copy|zero|cmp) ffs fork exec[lv][ep]? v?(f|s|sn)?(printf|scanf) f?(put|get)(c|s|char)
-    f(open|close|read|write|flush) mem(chr|cmp|cpy|move|set) str(n?(cat|cmp|cpy|dup|len)|r?chr|c?spn|str|tod|tol)
-    isw?(alnum|alpha|ascii|blank|cntrl|digit|graph|lower|print|punct|space|upper|xdigit) tow?(lower|upper)"""
+    abort l?l?abs imaxabs ([cm]|re)alloc alloca free exit r?index b(copy|zero|cmp) ffs fork exec[lv][ep]? fwrite
+    v?(f|s|sn)?(printf|scanf) f?put(c|s|char) mem(chr|cmp|cpy|move|set) str(n?(cat|cmp|cpy|dup|len)|r?chr|c?spn|str)
+    str(ftime|pbrk) isw?(alnum|alpha|ascii|blank|cntrl|digit|graph|lower|print|punct|space|upper|xdigit) tow?(lower|upper)"""
 _CPP_KEYWORDS = """alignas alignof (and|or|xor|not)(_eq)? bit(and|or) bool catch char(8|16|32)_t class compl concept
     const(eval|expr|init) (const|dynamic|reinterpret|static)_cast co_(await|return|yield) decltype delete explicit
     export false friend mutable namespace new noexcept nullptr operator private protected public requires
@@ -152,10 +154,12 @@ int $name(const $real x[$n], $real u[$m]);
 """
 # A root or logarithm that is complex has left its domain.
 _MAY_BE_COMPLEX = ("sqrt", "log", "asin", "acos", "acosh", "atanh")
+_MATLAB_WORDS = r"""break case catch classdef continue do else elseif end(if|for|while|function|switch)? for function
+    global if otherwise parfor persistent return spmd switch try until unwind_protect while double error hypot
+    if_real imag Inf isempty isfinite NaN numel pick_one power status sum true zeros [kux] [mst]\d+(_[abc])?"""
 _MATLAB = Language(
     comment="% ",
-    reserved=_any_of("""break case catch classdef continue do else elseif end(if|for|while|function|switch)? for
-        function global if otherwise parfor persistent return spmd switch try until unwind_protect while"""),
+    reserved=_any_of(f"{_MATLAB_WORDS} {' '.join(FUNCTIONS)}"),
     statements={
         "file": """\
 function [u, status] = $name(x)
@@ -203,7 +207,7 @@ end
 )
 _NUMPY = Language(
     comment="",
-    reserved=_any_of(" ".join(keyword.kwlist)),
+    reserved=_any_of(" ".join(keyword.kwlist) + r" float len math np ValueError zip [mt]\d+_[abc]"),
     statements={
         "file": '''\
 """$about
@@ -213,7 +217,7 @@ import math
 
 import numpy as np
 
-erf = np.vectorize(math.erf, otypes=[float])
+_erf = np.vectorize(math.erf, otypes=[float])
 $tables
 
 @np.errstate(all="ignore")
@@ -242,7 +246,7 @@ $name = np.reshape($name, x.shape[:-1])""",
     },
     operations=_SHARED
     | {op: f"np.arc{op[1:]}({{0}})" for op in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
-    | {"both": "{0} & {1}", "either": "{0} | {1}", "choose": "np.where({0}, {1}, {2})", "erf": "erf({0})"}
+    | {"both": "{0} & {1}", "either": "{0} | {1}", "choose": "np.where({0}, {1}, {2})", "erf": "_erf({0})"}
     | {"finite": "np.isfinite({0})", "pow": "np.power({0}, {1})"},
     function="np.{}({})",
     subscript="[..., {}]",

@@ -1,17 +1,20 @@
 """A law's polynomial without the terms that cannot matter, and the arithmetic that evaluates it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlr.export.values import Number, Value, add, mul, record
+from nlr.export.values import Number, Value, Vector, add, apply, mul, record, sub
 from nlr.series.kernel import Array
 from nlr.series.taylor import Series
 
 ROUNDOFF, _LOW_DEGREE, _LEAST_PURE = 1e-14, 4, 1e-10
 # Written out, a term is about three times as fast as in a table, but twice as large, and slow to compile.
-MOST_WRITTEN_OUT = 500
+_MOST_WRITTEN_OUT, _MOST_COMPENSATED = 500, 1500
+
+Row = dict[tuple[int, ...], float]  # the coefficient of each monomial, given as its variables in order
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,32 +74,53 @@ class Polynomial:
         coefficients[np.abs(coefficients) < np.finfo(np.float32).tiny] = 0.0
         return Polynomial(self.exponents, coefficients, factor)
 
-    def at(self, deviation: Sequence[Number], wanted: Sequence[int] | None = None) -> list[Number]:
+    def at(self, deviation: Vector, wanted: Sequence[int] | None = None, compensated: bool = False) -> Vector:
         """The rows; 0 for any that is not wanted."""
         z = list(map(mul, self.factor.tolist(), deviation))
-        variables, rows = np.arange(len(z)), list[dict[tuple[int, ...], float]]()
+        variables, rows = np.arange(len(z)), list[Row]()
         for i, row in enumerate(self.coefficients):
             terms = np.flatnonzero(row) if wanted is None or i in wanted else []
             rows.append({tuple(variables.repeat(self.exponents[t]).tolist()): float(row[t]) for t in terms})
-        return (
-            [_horner(row, z) for row in rows] if sum(map(len, rows)) <= MOST_WRITTEN_OUT else _tables(rows, z)
-        )
+        if sum(map(len, rows)) > (_MOST_COMPENSATED if compensated else _MOST_WRITTEN_OUT):
+            return _tables(rows, z)
+        return [(_compensated_horner if compensated else _horner)(row, z) for row in rows]
 
 
 def _log(numbers: Array) -> Array:
     return np.log2(np.abs(numbers), out=np.full(numbers.shape, -np.inf), where=numbers != 0)
 
 
-def _horner(row: dict[tuple[int, ...], float], z: list[Number]) -> Number:
-    """A monomial is the sorted tuple of its variables, and is factored from the left."""
-    sums: dict[tuple[int, ...], Number] = {word[:k]: 0.0 for word in row for k in range(len(word))}
-    sums |= row
-    for word in sorted(sums, reverse=True)[:-1]:
+def _nested(row: Row) -> list[tuple[int, ...]]:
+    """The monomials and their leading factors, each before its own."""
+    return sorted({word[: k + 1] for word in row for k in range(len(word))}, reverse=True)
+
+
+def _horner(row: Row, z: Vector) -> Number:
+    sums = defaultdict[tuple[int, ...], Number](float, row)
+    for word in _nested(row):
         sums[word[:-1]] = add(sums[word[:-1]], mul(z[word[-1]], sums[word]))
-    return sums.get((), 0.0)
+    return sums[()]
 
 
-def _tables(rows: list[dict[tuple[int, ...], float]], z: list[Number]) -> list[Number]:
+def _compensated_horner(row: Row, z: Vector) -> Number:
+    """In floats, but as accurate as in twice their digits: what each step rounds off is found, and summed apart."""
+    sums = defaultdict[tuple[int, ...], Number](
+        float, {word: float(np.float32(c)) for word, c in row.items()}
+    )
+    lost = defaultdict[tuple[int, ...], Number](float, {word: sub(c, sums[word]) for word, c in row.items()})
+    for word in _nested(row):
+        factor, before = z[word[-1]], sums[word[:-1]]
+        product = apply("unfolded_mul", factor, sums[word])
+        error = add(apply("fma", factor, sums[word], apply("neg", product)), mul(factor, lost[word]))
+        total = sums[word[:-1]] = add(before, product)
+        if before:
+            taken = sub(total, before)
+            error = add(error, add(sub(before, sub(total, taken)), sub(product, taken)))
+        lost[word[:-1]] = add(lost[word[:-1]], error)
+    return add(sums[()], lost[()])
+
+
+def _tables(rows: list[Row], z: Vector) -> Vector:
     """Each term is the product of its two halves, so only monomials up to half the order take memory."""
     places, left, right = {(): 0} | {(i,): i + 1 for i in range(len(z))}, list[int](), list[int]()
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlr.export.algebra import Vector, find_root, solve
+from nlr.export.algebra import find_root, solve
 from nlr.export.polynomial import Polynomial
 from nlr.export.values import (
     Number,
     Value,
+    Vector,
     add,
     apply,
     arguments,
@@ -55,6 +56,7 @@ class Routine:
     natural: Array  # deviations of the states that are alike in size
     region: Region | None = None  # outside which LQR takes over
     box: Array | None = None  # for single precision: the deviations that the states are scaled by
+    compensated: bool = False  # for the rounding in the polynomial, in single precision
 
     @property
     def precision(self) -> Precision:
@@ -115,7 +117,7 @@ class Routine:
             polynomial = polynomial.within(self.region.scale, float(np.finfo(self.precision.dtype).eps) / 1e3)
         if self.box is not None:
             polynomial = polynomial.in_single_precision(self.box)
-        return polynomial.at(self.deviation, wanted)
+        return polynomial.at(self.deviation, wanted, self.compensated and polynomial.degrees.max() > 1)
 
     def _inputs(self, gives: Gives, value: Vector, clipped: bool) -> Vector:
         point, h = self.law.point, self.law.point.hamiltonian

@@ -16,30 +16,26 @@ from nlr.series.kernel import Array
 PROMISED = 1e-4
 _MARGIN = 2  # for the states between the samples, and for another compiler's rounding
 _SAMPLES, _CROSSINGS, _BISECTIONS = 2048, 1024, 30
+_FAR = 50  # an equilibrium this many deviations from 0 is the likely cause of a refusal
 
 
 def in_single_precision(routine: Routine, states: tuple[str, ...]) -> tuple[Routine, Region]:
-    """The scaled routine, and the region over which it was checked."""
-    rest = routine.law.point.state
-    box = routine.region.scale if routine.region else _series_box(routine)
-    # With no region, a smaller box may leave out a pole of the model.
-    trials = (
-        [routine.region]
-        if routine.region
-        else [Region(rest - box / 8**k, rest + box / 8**k, rest) for k in range(6)]
-    )
+    """The cheapest routine that is accurate enough, and the region over which it was checked."""
+    rest, region = routine.law.point.state, routine.region
+    box = region.scale if region else _series_box(routine)
     if not (np.abs(np.log10(box)) < 36).all():
-        raise ProblemError(
-            'the states are outside the range of a float. Rescale them, or use precision="double".'
-        )
-    single, refusals = replace(routine, box=box), []
-    with np.errstate(all="ignore"):
-        for region in trials:
-            if not (refusal := _refusal(single, region, states)):
-                return single, region
-            refusals.append(refusal)
+        raise ProblemError('the states do not fit in a float. Rescale them, or use precision="double".')
+    plain, refusals = replace(routine, box=box), []
+    if region:
+        attempts = [(plain, region), (replace(plain, compensated=True), region)]
+    else:  # a smaller box may leave out a pole of the model
+        attempts = [(plain, Region(rest - box / 8**k, rest + box / 8**k, rest)) for k in range(6)]
+    for attempt in attempts:
+        if not (refusal := _refusal(*attempt, states)):
+            return attempt
+        refusals.append(refusal)
     raise ProblemError(
-        refusals[0] + ("" if routine.region else " Or give the `region` that the law must cover.")
+        refusals[-1] if region else f"{refusals[0]} No `region` was given, so one was guessed."
     )
 
 
@@ -47,49 +43,35 @@ def _series_box(routine: Routine) -> Array:
     """The deviations at which a higher degree first matches the linear terms; about 1 if there is none."""
     polynomial, natural = routine.polynomial, routine.natural
     sizes = (polynomial.sizes(natural) + np.log2(routine.weights)[:, None]).max(axis=0)
-    higher = (polynomial.degrees > 1) & (sizes > -np.inf)
-    room = (sizes[: len(natural)].max() - sizes[higher]) / (polynomial.degrees[higher] - 1)
-    return natural * 2 ** (
-        room.min() if higher.any() and np.isfinite(room).all() else -np.log2(natural).mean()
-    )
+    linear, higher = sizes[: len(natural)].max(), (polynomial.degrees > 1) & (sizes > -np.inf)
+    if linear == -np.inf or not higher.any():
+        return natural / 2 ** np.log2(natural).mean()
+    return natural * 2 ** ((linear - sizes[higher]) / (polynomial.degrees[higher] - 1)).min()
 
 
+@np.errstate(all="ignore")
 def _refusal(routine: Routine, region: Region, states: tuple[str, ...]) -> str:
-    point = routine.law.point
-    x = _trial_states(routine.law, region)
-    exact = inputs(routine.law, x - point.state)[0]
-    columns = interpret(
-        routine.results[0], x.T.astype(np.float32), ARITHMETIC, np.float32, lambda test, _: test.any()
+    point, x = routine.law.point, _trial_states(routine.law, region)
+    exact, floats = inputs(routine.law, x - point.state)[0], x.T.astype(np.float32)
+    u = np.transpose(
+        interpret(routine.results[0], floats, ARITHMETIC, np.float32, lambda test, _: test.any())
     )
     moves = np.nan_to_num(np.abs(exact - point.input), posinf=0)
     # Where a series has diverged, its largest input would excuse any error near the equilibrium.
-    linear = np.abs(routine.lqr.coefficients) @ region.scale
-    usual = np.where(
-        linear > 1e-9 * np.median(moves, axis=0), np.minimum(linear, moves.max(axis=0)), moves.max(axis=0)
-    )
-    scale = np.maximum(moves, np.where(usual > 0, usual, np.abs(point.input)))
-
-    def errors(u: Array) -> Array:
-        agree = (u == exact) | ~(np.isfinite(u) | np.isfinite(exact))
-        return np.nan_to_num(np.where(agree, 0, np.abs(u - exact) / scale), nan=np.inf, posinf=np.inf).max(
-            axis=1
-        )
-
-    found = errors(np.column_stack(columns))
-    if found.max() <= PROMISED / _MARGIN:
+    largest, linear = moves.max(axis=0), np.abs(routine.lqr.coefficients) @ region.scale
+    usual = np.where(linear > 1e-9 * np.median(moves, axis=0), np.minimum(linear, largest), largest)
+    sizes = np.maximum(moves, np.where(usual > 0, usual, np.abs(point.input)))
+    errors = np.where((u == exact) | ~(np.isfinite(u) | np.isfinite(exact)), 0, np.abs(u - exact) / sizes)
+    if errors.max() <= PROMISED / _MARGIN:
         return ""
-    worst = found.argmax()
-    where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(states[:12], x[worst], strict=False))
-    how = f"is off by {found[worst]:.1e} of its size" if found[worst] < np.inf else "leaves a float's range"
+    worst, error = x[errors.max(axis=1).argmax()], errors.max()
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(states[:12], worst, strict=False))
+    how = f"is off by {error:.1e} of its size" if error < np.inf else "has a value in only one precision"
     remedy = "Lower the order, or narrow the region"
-    rounded = exact.astype(np.float32), inputs(routine.law, x.astype(np.float32) - point.state)[0]
-    far = (np.abs(point.state) > 30 * region.scale).any() or (
-        np.abs(point.input) > 30 * moves.max(axis=0)
-    ).any()
-    if far and max(errors(u).max() for u in rounded) > found.max() / 4:
-        remedy = "A float is too coarse so far from 0: state the model in deviations from the equilibrium"
+    if (np.abs([*point.state, *point.input]) > _FAR * np.array([*region.scale, *sizes.min(axis=0)])).any():
+        remedy = "A float is too coarse so far from 0: write the model in deviations from the equilibrium"
     return (
-        f"single precision cannot be trusted to stay within {PROMISED:.0e}: at {where}, the input {how}. "
+        f"single precision is not safely within {PROMISED:.0e} of the law: at {where}, the input {how}. "
         f'{remedy}, or use precision="double".'
     )
 

@@ -5,14 +5,12 @@ import textwrap
 from typing import Any
 
 from nlr.errors import ProblemError, suggestion
-from nlr.export.languages import ALIASES, LANGUAGES, with_floats
+from nlr.export.languages import ALIASES, LANGUAGES, Language, with_floats
 from nlr.export.printer import Printer
 from nlr.export.routine import DONE, OUTSIDE, UNDEFINED, Routine
 from nlr.export.single import PROMISED, in_single_precision
 from nlr.model.region import Region
 from nlr.version import __version__
-
-_COMMENTS = {"matlab": r"%[^\n]*|'x must.*?'", "numpy": r'""".*?"""|f?"[^"]*"'}
 
 
 def export(
@@ -25,13 +23,14 @@ def export(
 ) -> str:
     key = _choice("language", ALIASES.get(str(language).lower(), language), list(LANGUAGES))
     target, about = LANGUAGES[key], _describe(routine, states, inputs)
-    check_name(name)
+    _check_name(name, target)
     if _choice("precision", precision, ["double", "single"]) == "single":
         if key not in ("c", "h"):
             raise ProblemError(f'single precision is for C. Export {key} with precision="double".')
         target, (routine, checked) = with_floats(target), in_single_precision(routine, states)
         box = "its region" if routine.region else _box(checked, states)
         about.append(f"In single precision, it was checked to {PROMISED:.0e} of the inputs' size over {box}.")
+        about += ["Its terms nearly cancel, so their rounding errors are summed too."] * routine.compensated
     u, status = routine.results
     printer = Printer(target, [*u, status])
     lines = printer.lines + [
@@ -41,32 +40,27 @@ def export(
     codes = f"{DONE}, or {UNDEFINED} with NaN in u where the law is undefined"
     codes += f", or {OUTSIDE} with LQR's input outside the region" if routine.region else ""
     tables = "".join(line + "\n" for line in printer.tables)
-    fields = {
-        "n": len(states),
-        "m": len(inputs),
-        "codes": codes,
-        "tables": tables,
-        "inner_tables": textwrap.indent(tables, "    "),
-        "body": textwrap.indent("\n".join(lines), "    "),
-        "status": printer.text(status),
-    }
-    # In C, a local name may hide the function's own.
-    code = (
-        re.sub(_COMMENTS[key], "", target.fill("file", name="", about="", **fields), flags=re.S)
-        if key in _COMMENTS
-        else ""
+    return target.fill(
+        "file",
+        name=name,
+        about="\n".join(target.comment + line for text in about for line in textwrap.wrap(_inert(text), 110)),
+        n=len(states),
+        m=len(inputs),
+        codes=codes,
+        tables=tables,
+        inner_tables=textwrap.indent(tables, "    "),
+        body=textwrap.indent("\n".join(lines), "    "),
+        status=printer.text(status),
     )
-    if re.fullmatch(target.reserved, name) or re.search(rf"(?<![.\w]){name}\b", code):
-        raise ProblemError(f"the exported code needs the name '{name}' for something else. Choose another.")
-    comment = "\n".join(target.comment + line for text in about for line in textwrap.wrap(_inert(text), 110))
-    return target.fill("file", name=name, about=comment, **fields)
 
 
-def check_name(name: Any) -> None:
+def _check_name(name: Any, target: Language) -> None:
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,47}", name)):
         raise ProblemError(
             f"{name!r:.60} cannot name a function. Use up to 48 plain letters, digits and _, a letter first."
         )
+    if re.fullmatch(target.reserved, name):
+        raise ProblemError(f"the exported code needs the name '{name}' for something else. Choose another.")
 
 
 def _choice(what: str, given: Any, options: list[str]) -> str:

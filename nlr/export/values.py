@@ -21,7 +21,8 @@ TESTS: dict[str, Callable[..., Any]] = {
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     **{name: erf if name == "erf" else getattr(np, name) for name in [*FUNCTIONS, "pow", "hypot"]},
     **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative},
-    **{"choose": np.where, **TESTS},
+    **{"choose": np.where, "unfolded_mul": np.multiply, **TESTS},
+    "fma": lambda a, b, c: np.float32(np.float64(a) * b + c),  # of floats, whose product a double holds
 }
 
 
@@ -38,6 +39,7 @@ class Value:
 
 
 Number = Value | float  # or a bool, from a test
+Vector = list[Number]
 
 
 def record(known: dict[Any, Value], op: str, *operands: Number, detail: Any = None) -> Value:
@@ -83,7 +85,11 @@ def _simplified(op: str, *operands: Number) -> Number | None:
             return a
         case ("sub", 0, a) | ("mul", -1, a):
             return apply("neg", a)
-        case ("neg", Value(op="mul", operands=(float(c), a))) | ("mul", float(c), Value(op="neg", operands=(a,))):
+        case ("neg", Value(op="mul", operands=(float(c), a))) | (
+            "mul",
+            float(c),
+            Value(op="neg", operands=(a,)),
+        ):
             return mul(-c, a)
         case ("add", a, Value(op="neg", operands=(b,))):
             return sub(a, b)
@@ -111,9 +117,7 @@ def length(vector: Sequence[Number]) -> Number:
     return reduce(partial(apply, "hypot"), vector) if len(vector) > 1 else apply("abs", vector[0])
 
 
-def repeat(
-    known: dict[Any, Value], first: list[Number], step: Callable[[list[Number]], tuple[Number, list[Number]]]
-) -> list[Number]:
+def repeat(known: dict[Any, Value], first: Vector, step: Callable[[Vector], tuple[Number, Vector]]) -> Vector:
     """A loop. `step` says whether to go on, and gives the next values, which must be the same if it is not to."""
     carried = [record(known, "carried", start, detail=i) for i, start in enumerate(first)]
     running, following = step(list(carried))
