@@ -2,6 +2,7 @@
 
 import ctypes
 import re
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Wfloat-conversion", "-Wvla", "-Werror"]
+STRICT = shlex.split("-std=c99 -pedantic -Wall -Wextra -Wdouble-promotion -Wfloat-conversion -Wvla -Werror")
 _DEFINITION = re.compile(r"^int (\w+)\(const (\w+) x\[(\d+)\], \w+ u\[(\d+)\]\)$", re.MULTILINE)
 
 

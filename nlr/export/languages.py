@@ -79,7 +79,8 @@ _C_LIBRARY = r"""NULL NAN INFINITY HUGE_VAL[FL]? MAXFLOAT (FP|MATH|FLT|DBL)_[A-Z
     M_(E|LOG2E|LOG10E|LN2|LN10|PI|PI_[24]|[12]_PI|2_SQRTPI|SQRT2|SQRT1_2) (float|double|size|ptrdiff|wchar)_t
     abort l?l?abs imaxabs ([cm]|re)alloc alloca free exit r?index b(copy|zero|cmp) ffs fork exec[lv][ep]? fwrite
     v?(f|s|sn)?(printf|scanf) f?put(c|s|char) mem(chr|cmp|cpy|move|set) str(n?(cat|cmp|cpy|dup|len)|r?chr|c?spn|str)
-    str(ftime|pbrk) isw?(alnum|alpha|ascii|blank|cntrl|digit|graph|lower|print|punct|space|upper|xdigit) tow?(lower|upper)"""
+    str(ftime|pbrk) isw?(alnum|alpha|ascii|blank|cntrl|digit|graph|lower|print|punct|space|upper|xdigit)
+    tow?(lower|upper)"""
 _CPP_KEYWORDS = """alignas alignof (and|or|xor|not)(_eq)? bit(and|or) bool catch char(8|16|32)_t class compl concept
     const(eval|expr|init) (const|dynamic|reinterpret|static)_cast co_(await|return|yield) decltype delete explicit
     export false friend mutable namespace new noexcept nullptr operator private protected public requires

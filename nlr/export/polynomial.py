@@ -11,8 +11,8 @@ from nlr.series.kernel import Array
 from nlr.series.taylor import Series
 
 ROUNDOFF, _LOW_DEGREE, _LEAST_PURE = 1e-14, 4, 1e-10
-# Written out, a term is about three times as fast as in a table, but twice as large, and slow to compile.
-_MOST_WRITTEN_OUT, _MOST_COMPENSATED = 500, 1500
+# Written out, a term is about three times as fast as in a table, but three times as large, and slow to compile.
+_MOST_WRITTEN_OUT, _MOST_COMPENSATED = 300, 1500
 
 Row = dict[tuple[int, ...], float]  # the coefficient of each monomial, given as its variables in order
 
