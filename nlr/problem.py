@@ -1,6 +1,8 @@
 """The entry point: a control problem, ready to be solved at any parameter values."""
 
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from nlr.model.arguments import as_order, as_parameters
@@ -12,6 +14,7 @@ from nlr.solver.arrays import unpack
 from nlr.solver.caveats import check_roundoff
 from nlr.solver.expansion import expand
 from nlr.solver.size import check_size
+from nlr.sources.arguments import plain_arguments
 
 
 class Problem:
@@ -22,8 +25,9 @@ class Problem:
 
     Args:
         states, inputs: their names.
-        dynamics: one expression for each state, as a list or by name.
-        cost: the running cost, zero and stationary at the equilibrium.
+        dynamics: one expression for each state, as a list or by name. Or a function f(x, u) or
+            f(x, u, parameters), a CasADi Function, a python-control system, or a method of SymPy's mechanics.
+        cost: the running cost, zero and stationary at the equilibrium: an expression, or a function as above.
         parameters: names and default values. `solve` may override any.
         saturation: for an input, a limit on its distance from its equilibrium value; `[low, high]`, limits
             on the input itself; or `{"limit": ..., "phi": an odd, bounded expression in v}` for a shape
@@ -35,13 +39,16 @@ class Problem:
         A, B: add `A x + B u` to the dynamics. Names default to x1.. and u1.. with them.
         Q, R, N: add `x'Qx + u'Ru + 2 x'Nu` to the cost, in deviations from the equilibrium.
         elementwise: `{"dynamics": ..., "cost": ...}`, expressions in `x` that are added for each state.
+        quadratic: H, n by n^2, which adds `H @ kron(x, x)` to the dynamics.
+
+    Any matrix may be the name of a .npy, .npz, .mat, .mtx or CSV file.
     """
 
     def __init__(
         self,
         states: Sequence[Any] | None = None,
         inputs: Sequence[Any] | None = None,
-        dynamics: Sequence[Any] | Mapping[Any, Any] | None = None,
+        dynamics: Any = None,
         cost: Any = None,
         parameters: Mapping[Any, Any] | None = None,
         saturation: Mapping[Any, Any] | None = None,
@@ -58,7 +65,7 @@ class Problem:
         elementwise: Mapping[str, Any] | None = None,
         quadratic: Any = None,
     ) -> None:
-        self._equations = Equations(dict(locals()))
+        self._equations = Equations(plain_arguments(dict(locals()), Path()))
         self._model = Model(self._equations)
 
     def __repr__(self) -> str:
@@ -93,6 +100,12 @@ class Problem:
         from nlr.model.typeset import typeset  # loads SymPy
 
         return typeset(self._equations)
+
+    def write_study(self, path: str | os.PathLike[str], orders: Sequence[int], **keys: Any) -> None:
+        """Write the problem as a study file that needs no function or other file, with any further `keys`."""
+        from nlr.sources.study_file import study_text  # loads PyYAML
+
+        Path(path).write_text(study_text(self._equations, {"orders": orders, **keys}), encoding="utf-8")
 
     def _at(self, parameters: Mapping[Any, Any] | None) -> OperatingPoint:
         defaults = self._equations.defaults

@@ -52,7 +52,9 @@ def without_removable(
         with suppress(ProblemError):  # a side is itself singular there
             if (found := division.rewrite(list(image.values()))) is not None:
                 adopt(found)
-                beyond_algebra |= not division.secant_slopes.isdisjoint(g.reachable(map(image.get, roots)))
+                beyond_algebra |= not division.secant_slopes.isdisjoint(
+                    g.reachable(image[root] for root in roots)
+                )
     return Rewritten(g, image, beyond_algebra) if any(image[root] != root for root in roots) else None
 
 
@@ -95,7 +97,7 @@ class _Division:
 
     def rewrite(self, roots: list[int]) -> dict[int, int] | None:
         """The new form of each node. A pole is carried on as (rest, power), for a later factor or term to cancel."""
-        g, image, poles = self.graph, {}, {}
+        g, image, poles = self.graph, dict[int, int](), dict[int, tuple[int, int]]()
         dependent = {self.variable}
         for node in g.reachable(roots):
             op, a, b = g.nodes[node]

@@ -63,7 +63,7 @@ def as_mapping(value: Any, known: Iterable[str] | None = None, what: str = "key"
 
 def as_number(value: Any) -> float:
     """A number, or text that spells one. It may be infinite."""
-    if isinstance(value, float) and not math.isnan(value):
+    if (isinstance(value, float) and not math.isnan(value)) or (type(value) is int and abs(value) < 2**53):
         return float(value)
     graph = Graph()
     return graph.constants[Parser(graph, {}).parse(value[()] if isinstance(value, np.ndarray) else value)]

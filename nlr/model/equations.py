@@ -25,8 +25,8 @@ class Equations:
         self._parser = Parser(g, {})
         self._keys: list[tuple[int, Key]] = [(0, ())]
         self._rewritten_from: dict[int, int] = {}
-        self.states = _variable_names(given, "states")
-        self.inputs = _variable_names(given, "inputs", len(self.states))
+        self.states = variable_names(given, "states")
+        self.inputs = variable_names(given, "inputs", len(self.states))
         self.x = [self._declare(name, Kind.STATE, ("states", i)) for i, name in enumerate(self.states)]
         self.u = [self._declare(name, Kind.INPUT, ("inputs", i)) for i, name in enumerate(self.inputs)]
         self.defaults = as_parameters(given["parameters"])
@@ -44,6 +44,15 @@ class Equations:
         self.saturations = self._read_saturations(given["saturation"])
         self.plant = [*self.dynamics, self.cost, *self.mass]
         self.used_parameters, self.fingerprint = self._identify()
+
+    @property
+    def names(self) -> Mapping[str, int]:
+        """All that an expression may name."""
+        return self._parser.names
+
+    def is_named(self, symbol: int) -> bool:
+        """False for a `<name>_eq` that one of the user's own names hides."""
+        return self.names.get(plain_name(self.graph.names[symbol])) == symbol
 
     def origin(self, node: int) -> tuple[Key, str]:
         """The argument in which a node first appears, and its text there."""
@@ -170,8 +179,11 @@ class Equations:
         each = self._for_each_state(elementwise, "dynamics")
         rates = [g.add(g.add(self._times(linear[i], self.x + self.u), typed[i]), each[i]) for i in range(n)]
         for i, row in enumerate(self._read_entries(given, "quadratic", n, n * n)):
-            products = [g.mul(*(self.x[k] for k in sorted(divmod(j, n)))) for j in row]
-            rates[i] = g.add(rates[i], g.dot(row.values(), products))
+            weights: dict[int, int] = {}  # x_j x_k and x_k x_j are one product
+            for column, entry in row.items():
+                product = g.mul(*(self.x[k] for k in sorted(divmod(column, n))))
+                weights[product] = g.add(weights.get(product, ZERO), entry)
+            rates[i] = g.add(rates[i], g.dot(weights.values(), weights))
         return rates
 
     def _read_cost(
@@ -242,7 +254,7 @@ class Equations:
         return used, hashlib.sha256(text.encode()).hexdigest()
 
 
-def _variable_names(given: Mapping[str, Any], key: str, n: int = 0) -> tuple[str, ...]:
+def variable_names(given: Mapping[str, Any], key: str, n: int = 0) -> tuple[str, ...]:
     """The declared names, or numbered ones to fit A, or to fit B and `n` states."""
     letter, matrix = ("x", "A") if key == "states" else ("u", "B")
     if given[key] is None and given[matrix] is not None:

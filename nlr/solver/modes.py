@@ -26,7 +26,7 @@ class Modes:
             real = 0.0 if abs(value.real) <= margin else value.real
             place = f"{real:.4g}" + (f" +- {value.imag:.4g}j" if value.imag > margin else "")
             weights = np.linalg.norm(space, axis=1)
-            involved = [states[i] for i in np.flatnonzero(weights > 0.2 * weights.max())]
+            involved = [states[i] for i in np.flatnonzero(weights > 0.2 * weights.max()).tolist()]
             parts.append(f"{place} (in {', '.join(involved)})")
         several = len(parts) > 1
         return f"the mode{'s' * several} at {', '.join(parts[:-1])}{' and ' * several}{parts[-1]}"

@@ -51,6 +51,7 @@ def solve_riccati(problem: Linearisation, states: Sequence[str], inputs: Sequenc
     # Round-off moves a pole that belongs on the axis by a root of eps, so slow poles get a closer look.
     if found is None or found[2].real.max() > -1e-3 * max(np.abs(found[2]).max(), np.abs(problem.A).max()):
         _check_modes(problem, states, failed=found is None)
+        found = found or _attempt(problem, _from_dear_input)
         if found is not None and _touches_axis(problem, found[2]):
             found = None
     if found is None:
@@ -119,6 +120,15 @@ def _from_hamiltonian(problem: Linearisation) -> Array:
     matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:] = a, -reach, -q, -a.T
     basis = lapack.dgees(lambda real, _: real < 0, matrix, sort_t=1)[4]
     return _symmetric(np.linalg.solve(basis[:n, :n].T, basis[n:, :n].T))
+
+
+def _from_dear_input(problem: Linearisation) -> Array:
+    """With the cost in a unit that suits an unstable plant whose input is weak, where P is far larger than Q."""
+    a, reach, _ = problem.without_cross_term()
+    unit = np.abs(a).max() / np.abs(reach).max()
+    return unit * _from_hamiltonian(
+        problem._replace(Q=problem.Q / unit, R=problem.R / unit, N=problem.N / unit)
+    )
 
 
 def _from_pencil(problem: Linearisation) -> Array:

@@ -12,6 +12,7 @@ from nlr.study.document import read_document
 from nlr.study.model import StudyFile, validated
 from nlr.study.names import is_reserved
 from nlr.study.probing import check_point, described_point, first_mistake
+from nlr.study.problem_keys import with_sources_read
 from nlr.study.refusal import FileError
 from nlr.study.study import Study
 from nlr.study.syntax import check_syntax
@@ -52,7 +53,7 @@ def study_from_mapping(data: Mapping[str, Any], name: str = "study", check: bool
 
 
 def _checked(data: Any, name: str, folder: Path) -> Study:
-    file, cases = validated(data), None
+    file, cases = validated(with_sources_read(data, folder)), None
     if len(given := [key for key in ("together", "table", "sample") if getattr(file, key)]) > 1:
         message = f"`{given[0]}` already lists the cases. Keep one of them; either may go with a `sweep`."
         raise ProblemError(message, (given[1],))

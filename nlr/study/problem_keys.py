@@ -1,15 +1,27 @@
 """The keys of a study file that state the problem."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, TypeAdapter, WithJsonSchema
 
 from nlr.expressions.pasted import unpasted
+from nlr.sources.arguments import as_study_data, plain_arguments
 from nlr.study import fields
 from nlr.study.fields import Expression
 from nlr.study.section import Section
 
-Matrix = Annotated[fields.Matrix, BeforeValidator(unpasted)]
+_SCALARS = {"type": "array", "items": {"type": ["number", "string"]}}
+_SPARSE = {
+    "type": "object",
+    "properties": {"shape": _SCALARS, "entries": {"type": "array", "items": _SCALARS}},
+    "additionalProperties": False,
+}
+Matrix = Annotated[
+    fields.Matrix,
+    BeforeValidator(unpasted),
+    WithJsonSchema({"anyOf": [TypeAdapter(fields.Matrix).json_schema(), _SPARSE]}),
+]
 
 
 class Elementwise(Section):
@@ -55,3 +67,12 @@ class ProblemKeys(Section):
     """Values of states and inputs; 0 where absent."""
     equilibrium_guess: dict[str, Expression] = {}
     """States and inputs whose equilibrium values are found at each point, from these guesses."""
+
+
+def with_sources_read(data: Any, folder: Path) -> Any:
+    """A study's keys, with the contents of each matrix file and the trace of each function in their places."""
+    if not isinstance(data, dict):
+        return data
+    given = {key: data.get(key) for key in ProblemKeys.model_fields}
+    given |= {key: data[key].split(",") for key in ("states", "inputs") if isinstance(given[key], str)}
+    return as_study_data(data | plain_arguments(given, folder))

@@ -40,6 +40,12 @@ def test_a_gain_that_is_merely_small_or_large_solves(b):
     assert scalar.note == in_other_units.note == ""
 
 
+@pytest.mark.parametrize("b", [1e-8, 1e-12, 1e-30])
+def test_a_dear_input_mirrors_the_unstable_pole(b):
+    solution = second_order(f"4*x + {b}*u").solve(1)
+    np.testing.assert_allclose(solution.gain * b, [[8, 4]], rtol=1e-9)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_poles_on_the_axis_are_refused_in_any_coordinates(seed):
     random = np.random.default_rng(seed)
