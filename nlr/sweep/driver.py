@@ -227,7 +227,7 @@ class _Sweep:
     def _blocks(
         self, name: str, todo: NDArray[Any], missing: dict[str, NDArray[Any]]
     ) -> Iterator[partial[Any]]:
-        needed = {part for analysis in self.recipe.analyses.values() for part in analysis.needs}
+        needed = {name for part in self.recipe.analyses for name in self.recipe.needs(part)}
         rows = {"solve": self._solves()} | {part: self._find(part) for part in needed}
         earlier = {part: self.catalogue.select(found) for part, found in rows.items()}
         recipe, start = pickle.dumps(self.recipe), 0

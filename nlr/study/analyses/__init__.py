@@ -2,9 +2,11 @@
 
 from nlr.study.analyses.attraction import Attraction, LqrAttraction
 from nlr.study.analyses.declaration import Analysis
+from nlr.study.analyses.inradius import Inradius
 from nlr.study.analyses.lqr import Lqr
 from nlr.study.analyses.optimum import Optimum
 from nlr.study.analyses.radii import Radii
+from nlr.study.analyses.rays import Rays
 from nlr.study.analyses.region import Region
 from nlr.study.analyses.simulation import Simulation
 from nlr.study.analyses.solve import Solve
@@ -14,8 +16,10 @@ from nlr.study.analyses.summary import Summary
 ANALYSES: list[type[Analysis]] = [
     Solve,
     Radii,
-    Summary,
     Region,
+    Inradius,
+    Rays,
+    Summary,
     Starts,
     Simulation,
     Lqr,

@@ -51,7 +51,9 @@ class Analysis:
     name: ClassVar[str]
     keys: ClassVar[Mapping[str, Key]] = {}
     variables: ClassVar[Mapping[str, Variable]]  # computed, reused and chunked together
-    needs: ClassVar[tuple[str, ...]] = ()  # the analyses whose variables `measure` reads
+    needs: ClassVar[
+        tuple[str, ...]
+    ] = ()  # the analyses whose variables `measure` reads, where the study has them
     reads_series: ClassVar[bool] = True  # past P_1; if not, its results outlive a change of `orders`
     # Names that no release let a swept parameter take. Never add one: see `nlr.study.names`.
     reserves: ClassVar[Collection[str]] = ()

@@ -24,7 +24,7 @@ class Summary(Analysis):
     radii: Radii
 
     name = "summary"
-    needs = ("radii",)
+    needs = ("radii", "region", "inradius", "rays")
     variables = {
         "status": Variable((), "whether the point was solved, or why not", "int8", Status),
         "message": Variable((), "why the point failed, or a caution about a solved one", "str"),
@@ -62,7 +62,7 @@ class Summary(Analysis):
         return {
             "status": Status.SOLVED,
             "message": solution.note,
-            **by_field("r_star", [solution.r_star(k) for k in self.radii.orders], RADIUS),
+            **by_field("r_star", self._r_stars(solution, known), RADIUS),
             "radius_min": np.min(known["radius"], axis=1),
             "radius_low_min": np.min(known["radius_low"], axis=1),
             "radius_resolved_share": np.mean(known["radius_resolved"], axis=1),
@@ -77,6 +77,25 @@ class Summary(Analysis):
             "input_low": limits[:, 0],
             "input_high": limits[:, 1],
         }
+
+    def _r_stars(self, solution: "Solution", known: Values) -> list[Any]:
+        """r* cannot exceed the radius in any direction, so the sharpest of those correct it."""
+        from nlr.analysis.convergence import under
+
+        rest, scaled = solution.equilibrium, known["inradius_direction"]
+        if "region_low" in known:
+            scaled = scaled / np.maximum(known["region_high"] - rest, rest - known["region_low"])
+        bounds = [
+            np.hstack(
+                [
+                    known[f"inradius{end}"] / np.linalg.norm(scaled),
+                    known.get(f"ray_radius{end}", []),
+                    known[f"radius{end}"][-1],
+                ]
+            )
+            for end in ("", "_low", "_high")
+        ]
+        return [under(solution.r_star(k), *bounds) for k in self.radii.orders]
 
     def _residuals(self, solution: "Solution", reach: NDArray[Any]) -> NDArray[Any]:
         """Every order is tried at the same states: both ways along a few directions, the narrowest among them."""

@@ -89,9 +89,11 @@ class Recipe:
     def parameters(self, values: NDArray[Any]) -> dict[str, float]:
         return dict(zip(self.swept, values.tolist(), strict=True))
 
+    def needs(self, part: str) -> list[str]:
+        return [name for name in self.analyses[part].needs if name in self.analyses]
+
     def _with_needs(self, part: str) -> list["Analysis"]:
-        analysis = self.analyses[part]
-        return [analysis, *(other for name in analysis.needs for other in self._with_needs(name))]
+        return [self.analyses[part], *(it for name in self.needs(part) for it in self._with_needs(name))]
 
     def keys(self, part: str | None = None) -> Keys:
         """Those of one part's records, or of whole points. Points that differ only in a sample time share a solve."""
@@ -130,7 +132,7 @@ class Recipe:
         """Add to `known` the variables of these parts, and of those that they need."""
         for analysis in (self.analyses[part] for part in parts):
             if not analysis.variables.keys() <= known.keys():
-                known |= analysis.measure(solution, self.measure(solution, analysis.needs, known))
+                known |= analysis.measure(solution, self.measure(solution, self.needs(analysis.name), known))
         return known
 
 
