@@ -3,6 +3,7 @@ studies:
   - config/studies/example1.yaml
   - config/studies/f8.yaml
   - config/studies/f8_saturated.yaml
+  - config/studies/quadrotor.yaml
 
 results: results
 

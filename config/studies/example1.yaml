@@ -17,6 +17,8 @@ dynamics:
   x3: 3*(exp(x1) - 1) - u2   # the paper prints this without the -1, which leaves no equilibrium at 0
 cost: q*(x1^2 + x2^2 + x3^2) + q4*(x1^4 + x2^4 + x3^4) + r/2*(u1^2 + u2^2)
 
+region: {x1: [-2, 1], x2: 1.5, x3: 1}
+
 orders: [1, 3, 5, 7, 10, 20, 30]
 sweep:
   q: [5, 10, 20, 50, 100, 200, 500]
@@ -25,4 +27,6 @@ sweep:
 directions: 200
 simulate:
   initial_states: [[-2, -1.5, 0]]
+  samples: 8
   horizon: 30
+  objective: 50*(x1^2 + x2^2 + x3^2) + x1^4 + x2^4 + x3^4 + (u1^2 + u2^2)/2   # the paper's cost

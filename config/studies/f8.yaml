@@ -18,12 +18,17 @@ dynamics:
   x3: -4.208*x1 - 0.396*x3 - 0.47*x1^2 - 3.564*x1^3 + (-20.967 + 6.265*x1^2)*u
 cost: q_alpha/2*x1^2 + q_pitch/2*(x2^2 + x3^2) + r/2*u^2
 
+region: {x1: 0.6, x2: 0.3, x3: 0.6}
+
 orders: [1, 3, 5, 7, 10, 20, 30]
 sweep:
   q_alpha: [0.05, 0.1, 0.25, 0.5, 1]
   q_pitch: [0.05, 0.1, 0.25, 0.5, 1]
   r: {from: 0.25, to: 4, points: 5, scale: log}
 directions: 200
+rays: {tolerance: 0.01}   # neighbouring designs differ by a few percent
 simulate:
   initial_states: [[0.4363, 0, 0], [0.5236, 0, 0]]   # 25 and 30 degrees
+  samples: 16
   horizon: 30
+  objective: (x1^2 + x2^2 + x3^2)/8 + u^2/2   # the paper's cost

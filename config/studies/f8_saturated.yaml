@@ -17,13 +17,17 @@ dynamics:
 cost: (x1^2 + x2^2 + x3^2)/8 + u^2/2
 saturation: {u: limit}
 
+region: {x1: 0.55, x2: 0.3, x3: 0.3}
+
 orders: [1, 3, 5, 7, 10, 20, 30]
 sweep:
   limit: [0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1, 2, .inf]
 directions: 200
 simulate:
   initial_states: [[0.4363, 0, 0], [0.5236, 0, 0]]   # 25 and 30 degrees
+  samples: 16
   horizon: 30
+  objective: (x1^2 + x2^2 + x3^2)/8 + u^2/2
 attraction:   # the largest angle of attack, and of pitch, from which each order recovers
   directions: [[1, 0, 0], [0, 1, 0]]
   max_radius: 1.5

@@ -35,7 +35,11 @@ cost: q/2*theta^2 + 0.05*omega^2 + r/2*torque^2
 # The controller keeps |torque| under this, by design and not by clipping.
 saturation: {torque: limit}
 
-# The degrees of the controllers to compare. Order 1 is LQR.
+# Where the controller must work: a half-width about the equilibrium, or
+# [low, high]. Radii are measured in these scales, and starts are drawn from it.
+region: {theta: 0.7, omega: 1}
+
+# The degrees of the controllers to compare with LQR.
 orders: [1, 3, 5, 9, 15, 39]
 
 # Every combination of these values is solved: 5 x 4 = 20 points.
@@ -46,11 +50,25 @@ sweep:
 # How many directions to estimate the radius of convergence along.
 directions: 60
 
-# Run each controller on the true nonlinear plant from these states.
-simulate:
-  initial_states: [[0.5, 0], [80*pi/180, 0]]
-  horizon: 10              # s
+# Remove the # to sharpen the radii, by going past the highest order.
+# rays: {tolerance: 0.01}
 
-# Remove the # signs to search for each controller's region of attraction too.
+# Run each controller on the true nonlinear plant, and recommend one.
+simulate:
+  initial_states: [[0.5, 0]]
+  samples: 16              # more starts, drawn from the region
+  horizon: 10              # s
+  # Costs under different weights cannot be compared. This judges them all.
+  objective: theta^2 + 0.1*torque^2
+  require: {settling_time: 3}
+  # optimum: true          # each law's gap to the true optimum
+  # sample_time: 0.01      # the loop as it will be built
+  # delay: 0.005
+  # plant: {m: 1.2*m}
+
+# Remove the # to fit a law to the whole region too. It takes seconds a point.
+# fit: {order: auto}
+
+# Remove the # to search for each controller's region of attraction too.
 # It takes a few hundred simulations for each point and order.
-# attraction: {max_radius: 6, directions: 8}
+# attraction: {directions: 8}
