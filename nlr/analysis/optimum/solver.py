@@ -25,6 +25,7 @@ class PathSolver:
         self.n, self.m = len(point.state), len(point.input)
         self.equations = Pontryagin(point, self.unit)
         self.newton = Newton(self.equations, distance.value * np.outer(self.unit, self.unit))
+        self.lqr = -gain  # in the states' own units
         self.gain, self.metric = gain * self.unit, distance.metric * self.unit
         self._closed_loop = distance.closed_loop * self.unit / self.unit[:, None]
         self._most_intervals = min(8000, max(200, 2**24 // (STAGES * (self.n + self.m)) ** 2))

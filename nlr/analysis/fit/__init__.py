@@ -1,0 +1,1 @@
+"""A law for a whole region, fitted to optimal paths."""

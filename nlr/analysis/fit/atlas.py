@@ -1,0 +1,109 @@
+"""Optimal paths from many starts, each found from those of its neighbours."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlr.analysis.optimum.newton import Iterate
+from nlr.analysis.optimum.path import Path
+from nlr.analysis.optimum.search import ALIKE, SHORT, Search
+from nlr.analysis.optimum.solver import ROUGH
+from nlr.series.kernel import Array
+
+_NEIGHBOURS = 8
+_PATIENCE = 6  # fruitless long searches, after which a start that its neighbours cannot reach is given up
+
+
+class Example(NamedTuple):
+    """An optimal path, in the solver's units."""
+
+    path: Path
+    cost: float
+    size: float  # of the cost's terms
+    stakes: Array  # (nodes, m): an error in w adds stake * dw * du / 2 to the cost's relative gap
+    value_hessian: Array
+
+    def foretold(self, start: Array) -> float:
+        """The cost from another start, to second order."""
+        shift = start - self.path.start
+        return float(self.cost + shift @ (self.path.first_costate + self.value_hessian @ shift / 2))
+
+
+class Atlas:
+    def __init__(self, search: Search, tell: Callable[[str], None]) -> None:
+        self.search, self._solver, self._tell = search, search.solver, tell
+        self._count = 0
+
+    def example(self, found: Iterate) -> Example:
+        curvature = np.abs(np.diagonal(found.terms.curvature, axis1=-2, axis2=-1))
+        stakes = (found.path.weights[..., None] * curvature).reshape(-1, self._solver.m) / (found.size or 1)
+        step = self._solver.newton.step(found, 0 * found.path.start)
+        hessian = step.value_hessian.copy() if step else self._solver.newton.value
+        return Example(found.path, found.cost, found.size, stakes, hessian)
+
+    def paths(self, starts: Array, known: Sequence[Example], scouts: int = 0) -> list[Example | None]:
+        """For each start, or None. The first `scouts` are searched widely, for other families of paths."""
+        found: list[Example | None] = [None] * len(starts)
+        pool, patience = list(known), _PATIENCE
+        # Outward, so that each has a solved neighbour.
+        for i in np.argsort(self._solver.length(starts), kind="stable"):
+            self._count += 1
+            self._tell(f"{self._count} optimal paths")
+            best = next(filter(None, self._quickly(starts[i], pool)), None)
+            if i < scouts or (best is None and patience > 0):
+                widely = self.search.minima(starts[i])
+                patience += 0 if best else 1 if widely else -1
+                best = min(filter(None, [best, *widely]), key=lambda it: it.cost, default=None)
+            if best:
+                pool.append(example := self.example(best))
+                found[i] = example
+        self._spread_cheaper_families(found, known)
+        return found
+
+    def _nearest(self, start: Array, pool: Sequence[Example]) -> tuple[list[Example], Array]:
+        starts = np.reshape([it.path.start for it in pool], (-1, len(start)))
+        distances = self._solver.length(starts - start)
+        nearest = np.argsort(distances, kind="stable")[:_NEIGHBOURS]
+        return [pool[i] for i in nearest], distances[nearest]
+
+    def _from(self, other: Example, start: Array) -> Iterate | None:
+        solver = self._solver
+        return solver.solve(solver.carried(solver.newton.evaluate(other.path), start), ROUGH, SHORT)
+
+    def _quickly(self, start: Array, pool: Sequence[Example]) -> Iterator[Iterate | None]:
+        solver, (nearest, distances) = self._solver, self._nearest(start, pool)
+        is_near = len(nearest) and distances[0] < solver.length(start) / 2
+        if is_near:
+            yield self._from(nearest[0], start)
+        yield from self.search.first(start)
+        if nearest and not is_near:
+            yield self._from(nearest[0], start)
+
+    def _spread_cheaper_families(self, found: list[Example | None], known: Sequence[Example]) -> None:
+        """Try a neighbour's path wherever it lies across a kink of V and promises a lower cost."""
+        tried: set[tuple[int, bytes]] = set()
+        for _ in range(4):
+            pool, improved = [*known, *filter(None, found)], False
+            for i, own in enumerate(found):
+                if own is None:
+                    continue
+                start = own.path.start
+                rivals = [it for it in self._nearest(start, pool)[0] if _may_undercut(it, own)]
+                rival = min(rivals, key=lambda it: it.foretold(start), default=None)
+                if rival and (pair := (i, rival.path.start.tobytes())) not in tried:
+                    tried.add(pair)
+                    other = self._from(rival, start)
+                    if other and other.cost < own.cost - ALIKE * own.size:
+                        found[i], improved = self.example(other), True
+            if not improved:
+                return
+
+
+def _may_undercut(other: Example, own: Example) -> bool:
+    """Along one family, Hermite's rule gives the change of V from its first two derivatives at both ends."""
+    shift = own.path.start - other.path.start
+    slopes = other.path.first_costate + own.path.first_costate
+    change = shift @ (slopes / 2 + (other.value_hessian - own.value_hessian) @ shift / 12)
+    is_apart = abs(own.cost - other.cost - change) > 0.01 * max(own.size, other.size)
+    return bool(is_apart and other.foretold(own.path.start) < own.cost)

@@ -1,0 +1,88 @@
+"""How a fitted law fares from starts that took no part in making it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlr.analysis.fit.atlas import Atlas, Example
+from nlr.analysis.fit.sizes import OTHER_LOST_STARTS, VALIDATION_STARTS
+from nlr.analysis.fit.trials import Trials, gap
+from nlr.analysis.optimum.guesses import along
+from nlr.analysis.optimum.search import ALIKE, LONG
+from nlr.analysis.optimum.solver import FINE, ROUGH
+from nlr.analysis.simulation import Simulation
+from nlr.laws.law import Law
+from nlr.model.region import Region
+from nlr.series.kernel import Array
+
+_SEED = 9000
+_INSET = 0.999  # so that its corners are not those of a study's starts
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """A gap is the law's cost over the optimal cost, less 1. Every start counts, and a lost one's gap is infinite."""
+
+    starts: Array  # (starts, n)
+    gaps: Array  # NaN where the law stabilised a start whose optimum did not converge
+    recoverable: Array  # whether any path to the equilibrium was found
+    other_lost_starts: Array  # met while fitting, and so left out of the figures
+    envelope: Array  # (2, n): the least and the greatest states in the region and on the stabilised runs
+
+    @property
+    def stabilised(self) -> float:
+        return float((~np.isinf(self.gaps)).mean())
+
+    @property
+    def median_gap(self) -> float:
+        return float(np.median(self.gaps))
+
+    @property
+    def worst_gap(self) -> float:
+        return float(self.gaps.max())
+
+    def __repr__(self) -> str:
+        return (
+            f"Validation(stabilised={self.stabilised:.3g}, median_gap={self.median_gap:.2g}, "
+            f"worst_gap={self.worst_gap:.2g})"
+        )
+
+
+def validate(
+    atlas: Atlas, law: Law, region: Region, guides: Sequence[Example], suspects: Array
+) -> Validation:
+    """`guides` serve only as first guesses. `suspects` are further starts that may be lost, in the solver's units."""
+    solver, trials, rest = atlas.search.solver, Trials(atlas.search, law), region.equilibrium
+    starts = _INSET * (region.sample(VALIDATION_STARTS, _SEED) - rest) / solver.unit
+    gaps, recoverable, visited = [], [], [region.low, region.high]
+    for start, optimal in zip(starts, atlas.paths(starts, guides), strict=True):
+        run = trials.run(start, optimal)
+        recoverable.append(bool(optimal or run.stabilised))
+        if run.stabilised:
+            optimal = _accurate(atlas, law, optimal, run)
+            visited += [run.x.min(axis=0), run.x.max(axis=0)]
+        gaps.append(np.inf if not run.stabilised else max(0.0, gap(run, optimal)) if optimal else np.nan)
+    inside = (rest + suspects * solver.unit).clip(region.low, region.high)[: 2 * OTHER_LOST_STARTS]
+    is_lost = [not trials.run((x - rest) / solver.unit, None).stabilised for x in inside]
+    return Validation(
+        rest + starts * solver.unit,
+        np.array(gaps),
+        np.array(recoverable),
+        inside[is_lost][:OTHER_LOST_STARTS],
+        np.array([np.min(visited, axis=0), np.max(visited, axis=0)]),
+    )
+
+
+def _accurate(atlas: Atlas, law: Law, rough: Example | None, run: Simulation) -> Example | None:
+    """On a finer mesh. Unless the law's run is plainly a near miss of that path, it may lead to a cheaper one."""
+    solver, guesses = atlas.search.solver, [rough.path] if rough else []
+    if rough is None or not -ALIKE < gap(run, rough) < 10 * ALIKE:
+        deviations = run.x - solver.point.state
+        w = law.polynomial.parts(deviations, law.order).sum(axis=1)
+        if own := solver.solve(along(solver, run.t, deviations / solver.unit, w), ROUGH, LONG):
+            guesses.append(own.path)
+    found = filter(None, (solver.solve(guess, FINE, LONG) for guess in guesses))
+    best = min(found, key=lambda it: it.cost, default=None)
+    optimal = best and atlas.example(best)
+    return optimal if optimal and gap(run, optimal) > -ALIKE else None

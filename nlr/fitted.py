@@ -1,0 +1,66 @@
+"""A law fitted to optimal paths over a region, with the evidence for it."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from nlr.analysis.fit.result import Fit
+from nlr.analysis.fit.validation import Validation
+from nlr.analysis.fit.wording import losses, shortfall
+from nlr.controller import Controller
+from nlr.export.routine import Routine
+from nlr.model.region import region_at
+from nlr.series.kernel import Array
+
+
+@dataclass(frozen=True)
+class Fitted(Controller):
+    """It is LQR at the equilibrium, and keeps the input limits."""
+
+    _fit: Fit
+
+    @classmethod
+    def of(cls, fit: Fit, like: Controller) -> "Fitted":
+        """`like` is any law of the same solution."""
+        return cls(fit.law, like.states, like.inputs, like.distance, fit)
+
+    def __repr__(self) -> str:
+        return f"Fitted(order={self.order}, validation={self.validation})"
+
+    @property
+    def order(self) -> int:
+        return self.law.order
+
+    @property
+    def validation(self) -> Validation:
+        return self._fit.validation
+
+    @property
+    def region(self) -> dict[str, list[float]]:
+        """[low, high] for each state."""
+        return self._by_state(self._fit.region.low, self._fit.region.high)
+
+    @property
+    def envelope(self) -> dict[str, list[float]]:
+        """The region, widened to hold the validation's stabilised runs."""
+        return self._by_state(*self.validation.envelope)
+
+    def _by_state(self, low: Array, high: Array) -> dict[str, list[float]]:
+        return {name: [float(low[i]), float(high[i])] for i, name in enumerate(self.states)}
+
+    @property
+    def note(self) -> str:
+        """Where starts were lost, or cost too much; empty if nowhere."""
+        parts = (words(self.validation, self._fit.region, self.states) for words in (losses, shortfall))
+        return " ".join(filter(None, parts))
+
+    def warn_of_losses(self) -> None:
+        if message := losses(self.validation, self._fit.region, self.states):
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+    def _routine(self, region: Any = None) -> Routine:
+        return super()._routine(None if region is None else region_at(self.law.point, region))
+
+    def to_arrays(self) -> dict[str, Array]:
+        """Plain arrays from which `Solution.restore_fit` rebuilds this law."""
+        return self._fit.to_arrays()
