@@ -13,6 +13,7 @@ from nlr.analysis.attraction import Attraction
 from nlr.analysis.convergence import Convergence
 from nlr.analysis.distance import Distance
 from nlr.analysis.feedback import close_loop, hamiltonian_at
+from nlr.analysis.fit.result import Fit, fit
 from nlr.analysis.inradius import Inradius
 from nlr.analysis.optimum.result import Optimum, optimum
 from nlr.analysis.optimum.search import Search
@@ -22,6 +23,7 @@ from nlr.analysis.simulation import Simulation
 from nlr.controller import Controller
 from nlr.errors import ProblemError
 from nlr.export.casadi_functions import Functions
+from nlr.fitted import Fitted
 from nlr.laws.law import Gives, Law
 from nlr.laws.named import Solved, named_law
 from nlr.model.arguments import as_order, as_points
@@ -266,6 +268,22 @@ class Solution:
     def optimum(self, x0: Any) -> Optimum:
         """The optimal path from x0 over all time, and its cost. It does not depend on the order solved."""
         return optimum(self._search(), x0)
+
+    def fit(
+        self, region: Any, order: int | None = None, *, progress: bool = True, warn: bool = True
+    ) -> Fitted:
+        """A near-optimal law for the whole region: of this order, or of the lowest that is good enough.
+
+        It does not depend on the order solved. It warns of any part of the region that it does not stabilise.
+        """
+        fitted = Fitted.of(fit(self._search(), self._region(region), order, progress), self._controller(1))
+        if warn:
+            fitted.warn_of_losses()
+        return fitted
+
+    def restore_fit(self, arrays: Mapping[str, Any]) -> Fitted:
+        """The law that gave these `to_arrays`, without fitting again."""
+        return Fitted.of(Fit.from_arrays(self._point, arrays), self._controller(1))
 
     def export(
         self,
