@@ -34,7 +34,7 @@ from nlr.solver.arrays import pack
 from nlr.solver.caveats import caveats
 from nlr.solver.conditioning import Conditioning
 from nlr.solver.expansion import Expansion
-from nlr.solver.recursion import Tangent
+from nlr.solver.tangent import Tangent
 
 
 class Named(Protocol):

@@ -13,7 +13,7 @@ from nlr.analysis.growth import CLEAR_AFTER_A_GAP, Growth, Terms
 from nlr.laws.evaluation import Feedback
 from nlr.model.plant import Plant
 from nlr.series.kernel import Array
-from nlr.solver.recursion import Tangent
+from nlr.solver.tangent import Tangent
 
 _EXACT, _STEPS_ON = 1e-8, 2
 # Multiples of the distance past which a missing term would show. Round-off makes much larger ones meaningless.

@@ -33,8 +33,8 @@ from nlr.laws.evaluation import NEWTON_TOLERANCE, STALLED
 from nlr.laws.law import Gives, Law
 from nlr.model.region import Region
 from nlr.series.kernel import Array
-from nlr.solver.recursion import Tangent
 from nlr.solver.riccati import Linearisation
+from nlr.solver.tangent import Tangent
 
 DONE, UNDEFINED, OUTSIDE = 0, 1, 2
 

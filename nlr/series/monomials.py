@@ -5,12 +5,13 @@ depend on its power of `x1`, so the list for one degree is a prefix of the list 
 serves every degree.
 """
 
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from math import comb
 
 import numpy as np
 
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 
 
 def count(n: int, degree: int) -> int:
@@ -37,7 +38,7 @@ class Monomials:
         # In a series, degree k occupies starts[k]:starts[k + 1]. There is no constant term.
         self.starts = np.concatenate([[0, 0], np.cumsum(self.sizes[1 : order + 1])])
         self.trailing = trailing_counts(n, order + 1)
-        # tails[rank]: the exponents, but with the total of the others in place of the first.
+        # tails[i, rank]: the power of variable i, but for i = 0 the total of the others.
         # raised[i, rank]: the rank of that monomial times variable i.
         self.tails, self.raised = _tables(self.trailing, order)
 
@@ -45,7 +46,7 @@ class Monomials:
         return slice(self.starts[degree], self.starts[degree + 1])
 
     def exponents(self, degree: int) -> Array:
-        exponents = self.tails[: self.sizes[degree]].copy()
+        exponents = self.tails[:, : self.sizes[degree]].T.copy()
         exponents[:, 0] = degree - exponents[:, 0]
         return exponents
 
@@ -56,7 +57,41 @@ class Monomials:
     @cached_property
     def weights(self) -> Array:
         """For each term of a series, the square root of its multinomial coefficient."""
-        return _weights(self.tails, self.raised, self.starts, self.sizes)
+        weights = [np.ones(1)]
+        for degree, (rest, power) in enumerate(self._first_factors(self.order), start=1):
+            weights.append(weights[-1][rest] * np.sqrt(degree / power))
+        return np.concatenate(weights[1:])
+
+    def factorials(self, degree: int) -> Array:
+        """For each monomial, the product of its powers' factorials. Also for one degree above the table's own."""
+        product = np.ones(1)
+        for rest, power in self._first_factors(degree):
+            product = product[rest] * power
+        return product
+
+    def _first_factors(self, highest: int) -> Iterator[tuple[Array, Array]]:
+        """By degree, for each monomial: its rank without one factor of its first variable, and that one's power."""
+        first, power = np.zeros((2, 1), np.int16)
+        for k in range(highest):
+            lengths, size = self.trailing[:-1, k], self.sizes[k]
+            rest = np.concatenate([np.arange(size - length, size, dtype=np.int32) for length in lengths])
+            first_of_rest, first = first[rest], np.repeat(np.arange(self.n, dtype=np.int16), lengths)
+            power = power[rest] * (first == first_of_rest) + 1
+            yield rest, power
+
+    def flow(self, coefficients: Array, matrix: Array, degree: int) -> tuple[Array, Array]:
+        """grad p . (matrix x), and the same with every term's absolute value."""
+        size, (out, absolute) = self.sizes[degree - 1], np.empty((2, len(coefficients)))
+        scratch = np.empty((self.n + 2, size))
+        flow(coefficients, matrix, degree, size, self.tails, self.raised, scratch, out, absolute)
+        return out, absolute
+
+    def gradient(self, coefficients: Array, degree: int, matrix: Array) -> Array:
+        """matrix @ grad p, for a homogeneous polynomial p."""
+        size = self.sizes[degree - 1]
+        out = np.zeros((len(matrix), size))
+        _add_gradient(coefficients, matrix, degree, self.tails, self.raised, np.empty(size), out)
+        return out
 
     def powers(self, degree: int, shift: Array) -> Array:
         """exponents(degree) @ shift, also for one degree above the table's own."""
@@ -83,38 +118,25 @@ def term_exponents(n: int, order: int) -> Array:
     return monomials(n, order).term_exponents.copy()
 
 
-@kernel
 def _tables(trailing: Array, order: int) -> tuple[Array, Array]:
-    n, size = trailing.shape[0] - 1, trailing[0, order]
-    tails, raised = np.zeros((size, n), np.int16), np.empty((n, size), np.int32)
-    suffix = np.zeros(n + 1, np.int64)  # suffix[i]: the total degree in the variables from i on
-    for rank in range(size):
-        tails[rank, 0] = suffix[1]
-        raised[0, rank] = rank
-        for i in range(1, n):
-            tails[rank, i] = suffix[i] - suffix[i + 1]
-            raised[i, rank] = raised[i - 1, rank] + trailing[i, suffix[i]]
-        i = n - 1
-        while i > 1 and suffix[i] == suffix[i - 1]:
-            suffix[i] = 0
-            i -= 1
-        suffix[i] += 1
+    n, size = len(trailing) - 1, trailing[0, order]
+    tails, raised = np.zeros((n, size), np.int16), np.empty((n, size), np.int32)
+    raised[0] = np.arange(size)
+    # The monomials come in runs that agree before variable i. `left` is each run's degree in the rest.
+    left = np.array([order])
+    for i in range(1, n):
+        left = np.arange((left + 1).sum()) - np.repeat(np.cumsum(left + 1) - left - 1, left + 1)
+        lengths = trailing[i, left]
+        tails[i] = np.repeat(left.astype(np.int16), lengths)
+        raised[i] = raised[i - 1] + np.repeat(lengths.astype(np.int32), lengths)
+        if i == 1:
+            tails[0] = tails[1]
+        else:
+            tails[i - 1] -= tails[i]
     return tails, raised
 
 
-@kernel
-def _weights(tails: Array, raised: Array, starts: Array, sizes: Array) -> Array:
-    weights = np.ones(starts[-1])
-    for k in range(1, len(starts) - 2):
-        for rank in range(sizes[k]):
-            for i in range(tails.shape[1]):
-                power = tails[rank, i] if i else k - tails[rank, 0]
-                grown = weights[starts[k] + rank] * np.sqrt((k + 1) / (power + 1))
-                weights[starts[k + 1] + raised[i, rank]] = grown
-    return weights
-
-
-@kernel
+@in_place_kernel
 def next_powers(powers: Array, point: Array, trailing: Array, degree: int, out: Array) -> None:
     """From the monomials of `degree` at a point, those of the next degree."""
     size, at = trailing[0, degree], 0
@@ -126,35 +148,50 @@ def next_powers(powers: Array, point: Array, trailing: Array, degree: int, out: 
         at += length
 
 
-@kernel
-def gradient(coefficients: Array, degree: int, size: int, tails: Array, raised: Array) -> Array:
-    """The n partial derivatives, of `size` terms each, of a homogeneous polynomial of this degree."""
-    out = np.empty((raised.shape[0], size))
+@in_place_kernel
+def _differentiate(
+    coefficients: Array, i: int, degree: int, size: int, tails: Array, raised: Array, out: Array
+) -> None:
+    """The `size` terms of the derivative in variable i of a homogeneous polynomial of this degree."""
     for rank in range(size):
-        out[0, rank] = (degree - tails[rank, 0]) * coefficients[rank]
-    for i in range(1, raised.shape[0]):
-        for rank in range(size):
-            out[i, rank] = (tails[rank, i] + 1) * coefficients[raised[i, rank]]
-    return out
+        power = tails[i, rank] + 1 if i else degree - tails[0, rank]
+        out[rank] = power * coefficients[np.uint32(raised[i, rank])]
 
 
-@kernel
+@in_place_kernel
+def _add_gradient(
+    coefficients: Array, matrix: Array, degree: int, tails: Array, raised: Array, slope: Array, out: Array
+) -> None:
+    for j in range(len(raised)):
+        _differentiate(coefficients, j, degree, len(slope), tails, raised, slope)
+        for i in range(len(matrix)):
+            entry = matrix[i, j]
+            for rank in range(len(slope) if entry != 0 else 0):
+                out[i, rank] += entry * slope[rank]
+
+
+@in_place_kernel
 def flow(
-    coefficients: Array, matrix: Array, degree: int, size: int, tails: Array, raised: Array
-) -> tuple[Array, Array]:
-    """grad p . (matrix x), and the same with every term's absolute value."""
-    slopes = gradient(coefficients, degree, size, tails, raised)
-    out, absolute = np.zeros(len(coefficients)), np.zeros(len(coefficients))
-    row, absolute_row = np.empty(size), np.empty(size)
-    for j in range(len(matrix)):
+    coefficients: Array, matrix: Array, degree: int, size: int, tails: Array, raised: Array,
+    scratch: Array, out: Array, absolute: Array,
+) -> None:  # fmt: skip
+    """As `Monomials.flow`. `scratch` has n + 2 rows of at least `size`, the count of monomials one degree down."""
+    n = len(matrix)
+    slopes, row, absolute_row = scratch, scratch[n], scratch[n + 1]
+    for i in range(n):
+        _differentiate(coefficients, i, degree, size, tails, raised, slopes[i])
+    for rank in range(raised[n - 1, size - 1] + 1):
+        out[rank] = absolute[rank] = 0.0
+    for j in range(n):
         for rank in range(size):
             row[rank] = absolute_row[rank] = 0.0
-        for i in range(len(matrix)):
-            entry, slope = matrix[i, j], slopes[i]
+        for i in range(n):
+            entry = matrix[i, j]
             for rank in range(size if entry != 0 else 0):
-                row[rank] += entry * slope[rank]
-                absolute_row[rank] += abs(entry * slope[rank])
+                term = entry * slopes[i, rank]
+                row[rank] += term
+                absolute_row[rank] += abs(term)
         for rank in range(size):
-            out[raised[j, rank]] += row[rank]
-            absolute[raised[j, rank]] += absolute_row[rank]
-    return out, absolute
+            place = np.uint32(raised[j, rank])
+            out[place] += row[rank]
+            absolute[place] += absolute_row[rank]

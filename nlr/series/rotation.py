@@ -4,12 +4,13 @@ A rotation of x_i and x_(i+1) mixes whole runs of coefficients, so it needs no i
 beyond the polynomial itself.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 from nlr.series.monomials import trailing_counts
 
 
@@ -26,44 +27,50 @@ class Rotations(NamedTuple):
 
 def factor(orthogonal: Array) -> tuple[Rotations, Array]:
     """Rotations G and signs s with `orthogonal` = G diag(s)."""
-    levels, blocks, signs = _factor(np.array(orthogonal, order="C"))
-    return Rotations(levels, blocks), signs
+    matrix, most = np.array(orthogonal, order="C"), math.comb(len(orthogonal), 2)
+    levels, blocks = np.empty(most, np.int64), np.empty((most, 2, 2))
+    used = _diagonalise(matrix, levels, blocks)
+    return Rotations(levels[:used], blocks[:used]), np.where(matrix.diagonal() > 0, 1.0, -1.0)
 
 
 def substitute(coefficients: Array, n: int, degree: int, rotations: Rotations) -> None:
     """Turn p(x) into p(G x), in place."""
     if len(rotations.levels):
-        _substitute(coefficients, degree, *rotations, *_groups(n, degree))
+        images = np.empty((2, degree + 1, degree + 1), rotations.blocks.dtype)
+        old, places = np.empty(degree + 1, coefficients.dtype), np.empty(degree + 1, np.int64)
+        _substitute(coefficients, degree, *rotations, *_runs(n, degree), images, old, places)
+
+
+class _Runs(NamedTuple):
+    """For each level i, the runs of monomials that share their powers of the variables before i."""
+
+    offsets: Array  # where each run begins among the coefficients
+    begins: Array  # [level, degree left for the other variables] -> the first such run
+    trailing: Array
 
 
 @lru_cache(maxsize=64)
-def _groups(n: int, degree: int) -> tuple[Array, Array, Array]:
-    """For each level i, the runs that share their powers of the variables before i and have degree left.
-
-    Returns rows of (offset, degree left) in order of the latter, where each level's rows begin, and the table
-    of trailing counts.
-    """
-    trailing = trailing_counts(n, degree)
-    levels = [np.array([[0, degree]])]
-    for i in range(1, n - 1):
-        offset, left = levels[-1].T
-        parent = np.repeat(np.arange(len(left)), left)
-        remaining = np.arange(len(parent)) - (np.cumsum(left) - left)[parent] + 1
-        levels.append(np.column_stack([offset[parent] + trailing[i - 1, remaining - 1], remaining]))
-    levels = [rows[np.argsort(rows[:, 1], kind="stable")] for rows in levels]
-    return np.concatenate(levels), np.cumsum([0, *map(len, levels)]), trailing
+def _runs(n: int, degree: int) -> _Runs:
+    trailing, offset, left = trailing_counts(n, degree), np.zeros(1, np.int64), np.array([degree])
+    offsets, counts = [], np.zeros((n - 1, degree + 2), np.int64)
+    for i in range(n - 1):
+        if i:
+            remaining = np.arange(left.sum()) - np.repeat(np.cumsum(left) - left, left)
+            offset, left = np.repeat(offset, left) + trailing[i - 1, remaining], remaining + 1
+        offsets.append(offset[np.argsort(left.astype(np.int16), kind="stable")])
+        counts[i, 1:] = np.bincount(left, minlength=degree + 1)
+    return _Runs(np.concatenate(offsets), np.cumsum(counts).reshape(counts.shape), trailing)
 
 
-@kernel
-def _factor(matrix: Array) -> tuple[Array, Array, Array]:
-    # Clearing columns from the last puts most rotations on early variables, whose runs are long.
-    n, used = len(matrix), 0
-    levels, blocks = np.empty(n * (n - 1) // 2, np.int64), np.empty((n * (n - 1) // 2, 2, 2))
-    for column in range(n - 1, 0, -1):
+@in_place_kernel
+def _diagonalise(matrix: Array, levels: Array, blocks: Array) -> int:
+    """Returns the count of rotations. Clearing the last column first puts most of them where runs are long."""
+    used = 0
+    for column in range(len(matrix) - 1, 0, -1):
         for i in range(column):
             if matrix[i, column] == 0:
                 continue
-            length = np.hypot(matrix[i, column], matrix[i + 1, column])
+            length = math.hypot(matrix[i, column], matrix[i + 1, column])
             c, s = matrix[i + 1, column] / length, matrix[i, column] / length
             for j in range(column + 1):
                 upper, lower = matrix[i, j], matrix[i + 1, j]
@@ -71,13 +78,10 @@ def _factor(matrix: Array) -> tuple[Array, Array, Array]:
             levels[used] = i
             blocks[used, 0, 0], blocks[used, 0, 1], blocks[used, 1, 0], blocks[used, 1, 1] = c, s, -s, c
             used += 1
-    signs = np.ones(n)
-    for i in range(n):
-        signs[i] = 1.0 if matrix[i, i] > 0 else -1.0
-    return levels[:used], blocks[:used], signs
+    return used
 
 
-@kernel
+@in_place_kernel
 def _raise_block(block: Array, lower: Array, r: int, out: Array) -> None:
     """out[a, b]: the coefficient of x^(r-b) y^b in the image of x^(r-a) y^a, from the same for r - 1.
 
@@ -97,41 +101,27 @@ def _raise_block(block: Array, lower: Array, r: int, out: Array) -> None:
                 target[b + 1] += to_y * source[b]
 
 
-@kernel
+@in_place_kernel
 def _substitute(
-    coefficients: Array,
-    degree: int,
-    levels: Array,
-    blocks: Array,
-    groups: Array,
-    first: Array,
-    trailing: Array,
-) -> None:
-    image = np.empty((2, degree + 1, degree + 1), blocks.dtype)
-    old, places = np.empty(degree + 1, coefficients.dtype), np.empty(degree + 1, np.int64)
-    begins = np.empty((len(first) - 1, degree + 2), np.int64)  # [level, degree left] -> row
-    for i in range(len(begins)):
-        row = first[i]
-        for left in range(degree + 2):
-            while row < first[i + 1] and groups[row, 1] < left:
-                row += 1
-            begins[i, left] = row
+    coefficients: Array, degree: int, levels: Array, blocks: Array,
+    offsets: Array, begins: Array, trailing: Array, images: Array, old: Array, places: Array,
+) -> None:  # fmt: skip
     for g in range(len(levels)):
         i = levels[g]
-        image[0, 0, 0] = 1
+        images[0, 0, 0] = 1
         for r in range(1, degree + 1):  # r: the joint degree of the two rotated variables
-            mix = image[r % 2]
-            _raise_block(blocks[g], image[1 - r % 2], r, mix)
+            mix = images[r % 2]
+            _raise_block(blocks[g], images[1 - r % 2], r, mix)
             for rest in range(degree - r + 1):  # the degree of the variables after them
-                length, rows = trailing[i + 2, rest], groups[begins[i, r + rest] : begins[i, r + rest + 1]]
+                length, runs = trailing[i + 2, rest], offsets[begins[i, r + rest] : begins[i, r + rest + 1]]
                 for a in range(r + 1):
                     places[a] = trailing[i + 1, rest - 1] if rest else 0
                     places[a] += trailing[i, rest + a - 1] if rest + a else 0
                 if r == 1:
-                    _mix_pairs(coefficients, rows, places[0], places[1], length, mix)
+                    _mix_pairs(coefficients, runs, places[0], places[1], length, mix)
                     continue
-                for row in range(len(rows)):
-                    for at in range(rows[row, 0], rows[row, 0] + length):
+                for run in range(len(runs)):
+                    for at in range(runs[run], runs[run] + length):
                         for a in range(r + 1):
                             old[a] = coefficients[np.uint64(places[a] + at)]
                         for b in range(r + 1):
@@ -141,12 +131,12 @@ def _substitute(
                             coefficients[np.uint64(places[b] + at)] = total
 
 
-@kernel
-def _mix_pairs(coefficients: Array, rows: Array, x: int, y: int, length: int, mix: Array) -> None:
+@in_place_kernel
+def _mix_pairs(coefficients: Array, runs: Array, x: int, y: int, length: int, mix: Array) -> None:
     """The case of joint degree 1, which is most of the work."""
     xx, xy, yx, yy = mix[0, 0], mix[0, 1], mix[1, 0], mix[1, 1]
-    for row in range(len(rows)):
-        p, q = np.uint64(rows[row, 0] + x), np.uint64(rows[row, 0] + y)
+    for run in range(len(runs)):
+        p, q = np.uint64(runs[run] + x), np.uint64(runs[run] + y)
         for e in range(np.uint64(length)):
             a, b = coefficients[p + e], coefficients[q + e]
             coefficients[p + e], coefficients[q + e] = xx * a + yx * b, xy * a + yy * b

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 from nlr.series.monomials import Monomials, next_powers
 from nlr.series.vectors import dot, fma
 
@@ -53,7 +53,9 @@ class Series:
     def parts(self, x: Array, order: int) -> Array:
         """The homogeneous parts of degree 1..order at the points x (count, n), as (count, order, rows)."""
         z = np.ascontiguousarray(np.ldexp(x, -self.shift))
-        return _parts(z, order, self.plain, self.table.starts, self.table.trailing)
+        out, work = np.empty((len(z), order, len(self.plain))), np.empty((2, self.table.sizes[order]))
+        _parts(z, self.plain, self.table.starts, self.table.trailing, work, out)
+        return out
 
 
 def parts_along(series: Series, rays: Array) -> tuple[Array, Array]:
@@ -66,7 +68,11 @@ def parts_along(series: Series, rays: Array) -> tuple[Array, Array]:
     chunk = int(np.clip(2**22 // table.sizes[table.order], 1, 104))
     for start in range(0, len(rays), chunk):
         some = slice(start, start + chunk)
-        parts[:, :, some] = _parts_abreast(z[some].T.copy(), series.plain, table.starts, table.trailing)
+        points = z[some].T.copy()
+        powers, lower = np.zeros((2, table.sizes[table.order] + 3, points.shape[1]))
+        out = np.zeros(parts[:, :, some].shape)
+        _parts_abreast(points, series.plain, table.starts, table.trailing, powers, lower, out)
+        parts[:, :, some] = out
     return parts, np.log(largest) + sizes * np.log(2)
 
 
@@ -79,8 +85,13 @@ def times_two_to(mantissas: Array, powers: Array) -> Array:
 
 def binary_sizes(coefficients: Array) -> Array:
     """For each column, the binary exponent of its largest entry; -inf where all are zero."""
-    largest = np.abs(coefficients).max(axis=0)
+    largest = largest_entries(coefficients)
     return np.where(largest > 0, np.frexp(largest)[1], -np.inf)
+
+
+def largest_entries(coefficients: Array) -> Array:
+    """The largest absolute value in each column, with no copy of the whole."""
+    return np.maximum(coefficients.max(axis=0), -coefficients.min(axis=0))
 
 
 def ceiling_above(linear_sizes: Array) -> float:
@@ -112,7 +123,7 @@ def natural_shift(table: Monomials, mantissas: Array, powers: Array) -> Array:
     return fitting_shift(sizes, table.term_exponents, ceiling_above(sizes[: table.n]), each_variable=True)
 
 
-@kernel
+@in_place_kernel
 def parts_at(z: Array, plain: Array, starts: Array, trailing: Array, work: Array, out: Array) -> None:
     """Fill out (order, rows) with the homogeneous parts at one point. `work` holds two degrees' monomials."""
     work[0, 0] = 1.0
@@ -123,20 +134,18 @@ def parts_at(z: Array, plain: Array, starts: Array, trailing: Array, work: Array
             out[k - 1, row] = dot(plain[row, starts[k] : starts[k + 1]], powers)
 
 
-@kernel
-def _parts(z: Array, order: int, plain: Array, starts: Array, trailing: Array) -> Array:
-    out, work = np.empty((len(z), order, len(plain))), np.empty((2, trailing[0, order]))
+@in_place_kernel
+def _parts(z: Array, plain: Array, starts: Array, trailing: Array, work: Array, out: Array) -> None:
     for point in range(len(z)):
         parts_at(z[point], plain, starts, trailing, work, out[point])
-    return out
 
 
-@kernel
-def _parts_abreast(z: Array, plain: Array, starts: Array, trailing: Array) -> Array:
+@in_place_kernel
+def _parts_abreast(
+    z: Array, plain: Array, starts: Array, trailing: Array, powers: Array, lower: Array, out: Array
+) -> None:
     """As `_parts`, with the points on the last axis, where they fill the vector registers."""
-    order, lanes = len(starts) - 2, z.shape[1]
-    out, powers = np.zeros((order, len(plain), lanes)), np.zeros((trailing[0, order] + 3, lanes))
-    lower = np.zeros_like(powers)
+    order, lanes = len(out), z.shape[1]
     for s in range(lanes):
         powers[0, s] = 1.0
     for k in range(1, order + 1):
@@ -156,4 +165,3 @@ def _parts_abreast(z: Array, plain: Array, starts: Array, trailing: Array) -> Ar
                 for s in range(lanes):
                     half = fma(b, powers[t + 1, s], fma(a, powers[t, s], out[k - 1, row, s]))
                     out[k - 1, row, s] = fma(d, powers[t + 3, s], fma(c, powers[t + 2, s], half))
-    return out

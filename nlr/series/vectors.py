@@ -6,12 +6,13 @@ These work only inside a kernel, and check no bounds.
 from collections.abc import Callable
 from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 
 WIDTH = 8
 _VECTOR, _INDEX, _ROW = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32), types.float64[::1]
@@ -71,15 +72,54 @@ def _dot_of_vectors(_: Any, a: Any, b: Any, count: Any) -> Any:
     return types.float64(_ROW, _ROW, types.intp), generate
 
 
+def _sums_of_four(_: Any, a: Any, b: Any, count: Any) -> Any:
+    """For the first `4 * count` entries, real or complex: sums[i % 4] += a[i] * b[i], with nothing fused."""
+    parts = 2 if isinstance(a.dtype, types.Complex) else 1
+    lanes = range(4 * parts)
+    vector = ir.VectorType(ir.DoubleType(), len(lanes))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def pick(first: Any, second: Any, places: list[int]) -> Any:
+            return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(lanes))(places))
+
+        rows = [context.make_array(a)(context, builder, row).data for row in arguments[:2]]
+        rows = [builder.bitcast(row, vector.as_pointer()) for row in rows]
+        sums = cgutils.alloca_once_value(builder, vector(None))
+        with cgutils.for_range(builder, arguments[2]) as loop:
+            x, y = (builder.load(builder.gep(row, [loop.index]), align=8) for row in rows)
+            if parts == 1:
+                products = builder.fmul(x, y)
+            else:
+                by_real = builder.fmul(pick(x, x, [i & ~1 for i in lanes]), y)
+                swapped = pick(y, y, [i ^ 1 for i in lanes])
+                by_imaginary = builder.fmul(pick(x, x, [i | 1 for i in lanes]), swapped)
+                products = builder.fadd(by_real, builder.fmul(by_imaginary, vector([-1.0, 1.0] * 4)))
+            builder.store(builder.fadd(builder.load(sums), products), sums)
+        kind = context.get_value_type(signature.return_type)
+        return builder.load(builder.bitcast(sums, kind.as_pointer()))
+
+    return types.UniTuple(a.dtype, 4)(a, b, types.intp), generate
+
+
 fma: Callable[[float, float, float], float] = cast(Any, intrinsic(_fma))
 add_multiple: Callable[[Array, int, int, float], None] = cast(Any, intrinsic(_add_multiple))
 _whole_vectors: Callable[[Array, Array, int], float] = cast(Any, intrinsic(_dot_of_vectors))
+_four_sums: Callable[[Array, Array, int], Any] = cast(Any, intrinsic(_sums_of_four))
 
 
-@kernel
+@in_place_kernel
 def dot(a: Array, b: Array) -> float:
     """Over the length of `a`. Both must be contiguous."""
     rest = 0.0
     for j in range(len(a) // WIDTH * WIDTH, len(a)):
         rest = fma(a[j], b[j], rest)
     return _whole_vectors(a, b, len(a) // WIDTH) + rest
+
+
+@in_place_kernel
+def dot_by_fours(x: Array, y: Array, length: int) -> Any:
+    """Of the first entries of two contiguous arrays, both real or both complex."""
+    a, b, c, d = _four_sums(x, y, length >> 2)
+    for i in range(length & ~3, length):
+        a += x[np.uint64(i)] * y[np.uint64(i)]
+    return (a + b) + (c + d)

@@ -10,8 +10,8 @@ from nlr.model.arguments import as_order
 from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
 from nlr.series.monomials import monomials, term_count
+from nlr.solver.coefficients import Coefficients
 from nlr.solver.expansion import Expansion
-from nlr.solver.recursion import Coefficients
 
 # Their dimensions. nlr/study/analyses/solve.py says what each holds.
 ARRAYS = {

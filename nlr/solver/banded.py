@@ -7,9 +7,11 @@ choice of pivots independent of the states' units and keeps every coefficient's 
 The band widens down the matrix. The elimination here follows that outline, which LAPACK's cannot.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 from nlr.series.monomials import Monomials, flow
 from nlr.series.vectors import WIDTH, add_multiple, dot
 
@@ -23,84 +25,103 @@ def stride(n: int, degree: int) -> int:
     return (3 * band // WIDTH + 3) * WIDTH
 
 
+class _Work(NamedTuple):
+    """Room for the highest degree. All but the first two have an entry for each equation."""
+
+    matrix: Array
+    slopes: Array
+    residual: Array
+    image: Array
+    sizes: Array
+    weights: Array
+    pivots: Array
+    last: Array  # the last column of each row. The outline is symmetric, so also the last row of each column.
+    ends: Array  # where each row ends once pivoting has filled it
+
+
 class BandedSolver:
     def __init__(self, closed_loop: Array, table: Monomials) -> None:
-        self.closed_loop, self.table = np.ascontiguousarray(closed_loop), table
+        self.closed_loop, self.table, most = np.ascontiguousarray(closed_loop), table, table.sizes[-1]
         self.coupling = np.abs(self.closed_loop) / np.abs(np.linalg.eigvals(np.abs(closed_loop))).max()
-        room = np.empty((table.sizes[-1] + 2) * (stride(table.n, table.order + 1) + 1) + WIDTH)
-        self.matrix = room[-room.ctypes.data // 8 % WIDTH :]  # aligned, which halves the time of a store
+        room = np.empty((most + 2) * (stride(table.n, table.order + 1) + 1) + WIDTH)
+        matrix = room[-room.ctypes.data // 8 % WIDTH :]  # aligned, which halves the time of a store
+        vectors = *np.empty((5, most)), *np.empty((2, most), np.int64)
+        self.work = _Work(matrix, np.empty((table.n + 2, most)), *vectors)
 
     def solve(self, degree: int, rhs: Array) -> Array:
-        table = self.table
+        table, value = self.table, np.zeros(len(rhs))
         indexing = degree, table.sizes[degree - 1], table.tails, table.raised
-        return _solve(self.closed_loop, self.coupling, rhs, self.matrix, stride(table.n, degree), *indexing)
+        _solve(self.closed_loop, self.coupling, rhs, value, stride(table.n, degree), *indexing, *self.work)
+        return value
 
 
-@kernel
+@in_place_kernel
 def _solve(
-    closed_loop: Array, coupling: Array, rhs: Array, matrix: Array, step: int,
+    closed_loop: Array, coupling: Array, rhs: Array, value: Array, step: int,
     degree: int, size: int, tails: Array, raised: Array,
-) -> Array:  # fmt: skip
-    value, residual, sizes = np.zeros(len(rhs)), rhs.copy(), np.abs(rhs)
+    matrix: Array, slopes: Array, residual: Array, image: Array, sizes: Array, weights: Array,
+    pivots: Array, last: Array, ends: Array,
+) -> None:  # fmt: skip
+    count = len(rhs)
+    for row in range(count):
+        residual[row], weights[row] = rhs[row], abs(rhs[row])
     for _ in range(4):  # once, unless the right-hand side was a poor guide to the sizes
-        weights = _weigh(coupling, sizes, degree, size, tails, raised)
-        last = _assemble(closed_loop, weights, matrix, step, degree, size, tails, raised)
-        for row in range(len(rhs)):
+        for _ in range(2):  # an equation whose terms happen to cancel takes its size from its neighbours
+            flow(weights, coupling, degree, size, tails, raised, slopes, image, sizes)
+            for row in range(count):
+                weights[row] += image[row] * (1 / degree)
+        _invert(weights, count)
+        _assemble(closed_loop, weights, count, matrix, step, last, degree, size, tails, raised)
+        for row in range(count):
             residual[row] *= weights[row]
-        _eliminate(matrix, step, last, residual)
-        for row in range(len(rhs)):
+        _eliminate(matrix, step, last, residual, count, pivots, ends)
+        for row in range(count):
             value[row] += residual[row]
-        image, sizes = flow(value, closed_loop, degree, size, tails, raised)
+        flow(value, closed_loop, degree, size, tails, raised, slopes, image, sizes)
         accurate = True
-        for row in range(len(rhs)):
-            residual[row] = rhs[row] - image[row]
+        for row in range(count):
+            residual[row], weights[row] = rhs[row] - image[row], sizes[row]
             accurate &= abs(residual[row]) <= _BACKWARD_ERROR * sizes[row] + _FLOOR
         if accurate:
             break
-    return value
 
 
-@kernel
-def _weigh(coupling: Array, sizes: Array, degree: int, size: int, tails: Array, raised: Array) -> Array:
-    weights = sizes.copy()
-    for _ in range(2):  # an equation whose terms happen to cancel takes its size from its neighbours
-        spread = flow(weights, coupling, degree, size, tails, raised)[0]
-        for row in range(len(weights)):
-            weights[row] += spread[row] * (1 / degree)
+@in_place_kernel
+def _invert(sizes: Array, count: int) -> None:
     least = np.inf
-    for weight in weights:
-        least = min(least, weight) if weight > 0 else least
-    for row in range(len(weights)):
-        weights[row] = 1 / max(weights[row], least, _FLOOR)
-    return weights
+    for row in range(count):
+        least = sizes[row] if 0 < sizes[row] < least else least
+    for row in range(count):
+        sizes[row] = 1 / max(max(sizes[row], least), _FLOOR)
 
 
-@kernel
+@in_place_kernel
 def _assemble(
-    closed_loop: Array, weights: Array, matrix: Array, step: int,
+    closed_loop: Array, weights: Array, count: int, matrix: Array, step: int, last: Array,
     degree: int, size: int, tails: Array, raised: Array,
-) -> Array:  # fmt: skip
-    """Returns, for each row, its last column. The outline is symmetric, so that is also a column's last row."""
-    n, last = len(closed_loop), np.arange(len(weights))
-    for at in range((len(weights) + 1) * (step + 1)):
+) -> None:  # fmt: skip
+    n = len(closed_loop)
+    for row in range(count):
+        last[row] = row
+    for at in range((count + 1) * (step + 1)):
         matrix[at] = 0.0
     for rank in range(size):
         for i in range(n):
-            column, power = raised[i, rank], tails[rank, i] + 1 if i else degree - tails[rank, 0]
-            last[column] = max(last[column], raised[n - 1, rank])
+            column, power = raised[i, rank], tails[i, rank] + 1 if i else degree - tails[0, rank]
+            last[column] = max(last[column], np.int64(raised[n - 1, rank]))
             for j in range(n):
                 row = raised[j, rank]
                 matrix[row * step + column] += power * closed_loop[i, j] * weights[row]
-    for row in range(1, len(last)):
+    for row in range(1, count):
         last[row] = max(last[row], last[row - 1])
-    return last
 
 
-@kernel
-def _eliminate(matrix: Array, step: int, last: Array, rhs: Array) -> None:
+@in_place_kernel
+def _eliminate(
+    matrix: Array, step: int, last: Array, rhs: Array, count: int, pivots: Array, ends: Array
+) -> None:
     """Gaussian elimination with partial pivoting. `rhs` becomes the solution."""
-    count, end = len(rhs), 0
-    pivots, ends = np.empty(count), np.empty(count, np.int64)
+    end = 0
     for j in range(count):
         best, largest = j, 0.0
         for i in range(j, last[j] + 1):

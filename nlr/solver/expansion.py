@@ -11,10 +11,12 @@ from nlr.model.equations import Equations
 from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
 from nlr.series.monomials import Monomials, monomials
-from nlr.series.taylor import Series, natural_shift, times_two_to
-from nlr.solver.recursion import Coefficients, Recursion, Tangent, shadow
+from nlr.series.taylor import Series, largest_entries, natural_shift, times_two_to
+from nlr.solver.coefficients import Coefficients
+from nlr.solver.recursion import solve_series
 from nlr.solver.riccati import Regulator, solve_riccati
 from nlr.solver.size import check_size
+from nlr.solver.tangent import Tangent
 
 COORDINATES = ("auto", "original", "conditioned")
 # "auto" measures its round-off once the closed loop's skew could have amplified it by _SUSPECT, and tries
@@ -23,6 +25,8 @@ _SUSPECT, _TOLERATED, _REPORTED = 1e8, 3e-10, 1e-6
 # A degree this far under the trend of those before it is zero but for round-off, which is no sign of trouble.
 _VANISHING = 1e-8
 _MANY_STATES = 16
+# A shadow solve stretches its variable by this, so that each of its operations rounds differently.
+_SHADOW_STRETCH = 1.0061
 
 
 class Expansion:
@@ -75,13 +79,15 @@ def check_coordinates(coordinates: str) -> None:
         )
 
 
-def expand(equations: Equations, point: OperatingPoint, order: int, coordinates: str) -> Expansion:
+def expand(
+    equations: Equations, point: OperatingPoint, order: int, coordinates: str, warn: bool = True
+) -> Expansion:
     check_coordinates(coordinates)
     conditioned = coordinates == "conditioned"
     check_size(point.hamiltonian, order, conditioned)
     table, tangent = monomials(len(point.state), order), Tangent.of(point)
     regulator = solve_riccati(tangent.linear, equations.states, equations.inputs)
-    found = Recursion(tangent, regulator, order, conditioned).run()
+    found = solve_series(tangent, regulator, order, conditioned)
     suspect = _first_suspect_degree(regulator.value)
     if order < suspect:
         return Expansion(table, found, partial(_error, tangent, regulator, found, order, conditioned))
@@ -92,7 +98,7 @@ def expand(equations: Equations, point: OperatingPoint, order: int, coordinates:
     if first is not None and coordinates == "auto":
         found, error = _improve(tangent, regulator, table, found, error, int(max(first, suspect)))
     expansion = Expansion(table, found, partial(Coefficients, *error))
-    if first is not None and (loss := expansion.loss_of_accuracy()):
+    if warn and first is not None and (loss := expansion.loss_of_accuracy()):
         warnings.warn(loss, RuntimeWarning, stacklevel=3)
     return expansion
 
@@ -112,14 +118,23 @@ def _first_suspect_degree(value: Array) -> float:
 def _error(
     tangent: Tangent, regulator: Regulator, found: Coefficients, order: int, conditioned: bool
 ) -> Coefficients:
-    other, n = shadow(tangent, regulator, order, conditioned), len(regulator.value)
+    """The difference from a shadow solve, which has other rounding, and data disturbed as rounding would."""
+    random, n = np.random.default_rng(0), len(regulator.value)
+
+    def disturbed(array: Array) -> Array:
+        return array * (1 + np.finfo(float).eps * random.integers(-2, 3, array.shape))
+
+    value = disturbed(regulator.value)
+    nearby = Tangent(tangent.point, disturbed(tangent.values), disturbed(tangent.weights))
+    start = regulator._replace(value=(value + value.T) / 2 + regulator.error)
+    other = solve_series(nearby, start, order, conditioned, _SHADOW_STRETCH)
     difference = times_two_to(other.mantissas[:n], other.powers - found.powers) - found.mantissas[:n]
     return Coefficients(difference, found.powers)
 
 
 def _log_sizes(table: Monomials, mantissas: Array, powers: Array) -> Array:
     with np.errstate(divide="ignore"):
-        return np.maximum.reduceat(np.log2(np.abs(mantissas).max(axis=0)) + powers, table.starts[1:-1])
+        return np.maximum.reduceat(np.log2(largest_entries(mantissas)) + powers, table.starts[1:-1])
 
 
 def _relative(size: Array, error: Array) -> Array:
@@ -159,7 +174,7 @@ def _improve(
     """
     try:
         check_size(tangent.point.hamiltonian, table.order, mixed=True)
-        other = Recursion(tangent, regulator, table.order, conditioned=True).run()
+        other = solve_series(tangent, regulator, table.order, conditioned=True)
         other_error = _error(tangent, regulator, other, table.order, conditioned=True)
     except ProblemError:  # too large or out of range that way; the loss of accuracy is still reported
         return found, error

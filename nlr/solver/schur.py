@@ -3,14 +3,18 @@
 import numpy as np
 from scipy import linalg
 
-from nlr.series.kernel import Array, kernel
-from nlr.series.monomials import Monomials, flow
+from nlr.series.kernel import Array, in_place_kernel
+from nlr.series.monomials import Monomials
 from nlr.series.rotation import Rotations, factor, substitute
 from nlr.series.taylor import binary_sizes, fitting_shift
+from nlr.series.tensor import substitute_densely
+from nlr.series.vectors import dot_by_fours
 
 # The change of basis spreads the round-off of large coefficients over small ones. Refinement wins those digits
 # back, which matters once high degrees have drawn the sizes apart.
 _REFINE_FROM_DEGREE, _ALWAYS_REFINE_SIZE, _BACKWARD_ERROR = 6, 20_000, 1e-13
+# With this many states for each degree, matrix products change the basis faster than rotations do.
+_DENSE_STATES = 10
 
 
 class SchurSolver:
@@ -27,9 +31,7 @@ class SchurSolver:
         value, residual, error = np.zeros(len(rhs)), rhs, np.inf
         for _ in range(5):
             value += np.ldexp(self.form.solve(degree, np.ldexp(residual, powers)), -powers)
-            image, sizes = flow(
-                value, self.closed_loop, degree, table.sizes[degree - 1], table.tails, table.raised
-            )
+            image, sizes = table.flow(value, self.closed_loop, degree)
             residual = rhs - image
             before, error = error, int((np.abs(residual) > _BACKWARD_ERROR * sizes).sum())
             if error == 0 or error >= before:
@@ -58,7 +60,7 @@ class _TriangularForm:
         self.table = table
         triangle, basis = linalg.schur(closed_loop)
         self.real, signs = factor(basis)
-        triangle = triangle * np.outer(signs, signs)
+        self.basis, triangle = basis * signs, triangle * np.outer(signs, signs)
         pairs = np.flatnonzero(np.diag(triangle, -1))
         blocks = np.empty((len(pairs), 2, 2), complex)
         unitary = np.eye(table.n, dtype=complex if len(pairs) else float)
@@ -71,46 +73,56 @@ class _TriangularForm:
         self.real_back, self.complex_back = self.real.inverse(), self.complex.inverse()
 
     def solve(self, degree: int, rhs: Array) -> Array:
-        table, n, work = self.table, self.table.n, rhs.copy()
+        table, n = self.table, self.table.n
+        if n >= _DENSE_STATES * degree:
+            factorials = table.factorials(degree)
+            work = self._solve_in_real_form(
+                degree, substitute_densely(rhs, table, degree, self.basis, factorials)
+            )
+            return substitute_densely(work, table, degree, self.basis.T, factorials)
+        work = rhs.copy()
         substitute(work, n, degree, self.real)
-        work = work.astype(self.columns.dtype, copy=False)
-        substitute(work, n, degree, self.complex)
-        _substitute_forward(work, self.columns, degree, table.sizes[degree - 1], table.tails, table.raised)
-        substitute(work, n, degree, self.complex_back)
-        work = np.ascontiguousarray(work.real)
+        work = self._solve_in_real_form(degree, work)
         substitute(work, n, degree, self.real_back)
         return work
 
+    def _solve_in_real_form(self, degree: int, work: Array) -> Array:
+        table, n = self.table, self.table.n
+        work = work.astype(self.columns.dtype, copy=False)
+        substitute(work, n, degree, self.complex)
+        slopes = np.empty((table.sizes[degree - 1], n), work.dtype)
+        _substitute_forward(work, self.columns, degree, slopes, *np.zeros((3, n + 1), np.int64))
+        substitute(work, n, degree, self.complex_back)
+        return np.ascontiguousarray(work.real)
 
-@kernel
+
+@in_place_kernel
 def _substitute_forward(
-    work: Array, columns: Array, degree: int, size: int, tails: Array, raised: Array
+    work: Array, columns: Array, degree: int, slopes: Array, lower: Array, variables: Array, powers: Array
 ) -> None:
-    """Overwrite the right-hand side with V. slopes[rank, i] collects the coefficients of dV/dz_i."""
-    n = len(columns)
-    slopes = np.empty((size, n), work.dtype)
-    lower = np.zeros(n, np.int64)  # for each variable, the next monomial that it has yet to multiply
-    due, present = raised[:, 0].copy(), np.empty(n + 1, np.int64)
+    """Overwrite the right-hand side with V, one monomial at a time.
+
+    The monomial has the first `found` of `variables`, to those `powers`. Without one factor z_j, its rank is
+    lower[j]. slopes[rank, j] collects the coefficients of dV/dz_j.
+    """
+    found, powers[0] = 1, degree
     for rank in range(len(work)):
-        found = 0
-        for j in range(n):
-            present[found] = j
-            found += due[j] == rank
         value, pole = work[rank], 0 * work[rank]
         for p in range(found):
-            j = present[p]
-            row, column = slopes[lower[j]], columns[j]
-            a = b = c = d = 0 * value  # four sums at once, so that none waits for the last
-            for i in range(0, j - 3, 4):
-                a, b = a + row[i] * column[i], b + row[i + 1] * column[i + 1]
-                c, d = c + row[i + 2] * column[i + 2], d + row[i + 3] * column[i + 3]
-            for i in range(j - j % 4, j):
-                a += row[i] * column[i]
-            value -= (a + b) + (c + d)
-            pole += (tails[lower[j], j] + 1 if j else degree - tails[lower[j], 0]) * column[j]
+            j = variables[p]
+            value -= dot_by_fours(slopes[lower[j]], columns[j], j)
+            pole += powers[p] * columns[j, j]
         work[rank] = value = value / pole
         for p in range(found):
-            j = present[p]
-            slopes[lower[j], j] = (tails[lower[j], j] + 1 if j else degree - tails[lower[j], 0]) * value
+            j = variables[p]
+            slopes[lower[j], j] = powers[p] * value
             lower[j] += 1
-            due[j] = raised[j, lower[j]] if lower[j] < size else -1
+        # The next monomial moves one factor on by one variable, and there gathers those of the last variable.
+        gathered = 1
+        if found > 1 and variables[found - 1] == len(columns) - 1:
+            found -= 1
+            gathered += powers[found]
+        moved = variables[found - 1] + 1
+        powers[found - 1] -= 1
+        found += powers[found - 1] > 0
+        variables[found - 1], powers[found - 1] = moved, gathered

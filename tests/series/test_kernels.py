@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks import literal
-from nlr.series.monomials import flow, gradient, monomials, term_count
+from nlr.series.monomials import monomials, term_count
 from nlr.series.rotation import factor, substitute
 from nlr.series.taylor import Series, parts_along, times_two_to
+from nlr.series.tensor import substitute_densely
 from nlr.series.vectors import dot
 from tests.problems import rotation
 
@@ -39,10 +40,17 @@ def test_the_listing_is_the_papers(n, order):
 def test_gradient_and_flow(n, order):
     table, random = monomials(n, order), np.random.default_rng(0)
     p, x, matrix = random.normal(size=table.sizes[order]), random.normal(size=n), random.normal(size=(n, n))
-    indexing = order, table.sizes[order - 1], table.tails, table.raised
     slopes = np.array([evaluate(p, order, x + 1e-30j * step).imag * 1e30 for step in np.eye(n)])
-    np.testing.assert_allclose(evaluate(gradient(p, *indexing), order - 1, x), slopes)
-    assert evaluate(flow(p, matrix, *indexing)[0], order, x) == pytest.approx(slopes @ matrix @ x)
+    np.testing.assert_allclose(evaluate(table.gradient(p, order, matrix), order - 1, x), matrix @ slopes)
+    assert evaluate(table.flow(p, matrix, order)[0], order, x) == pytest.approx(slopes @ matrix @ x)
+
+
+@SHAPES
+def test_dense_substitution(n, order):
+    table, random = monomials(n, order - 1), np.random.default_rng(0)
+    p, x, matrix = random.normal(size=table.sizes[order]), random.normal(size=n), random.normal(size=(n, n))
+    q = substitute_densely(p, table, order, matrix, table.factorials(order))
+    assert evaluate(q, order, x) == pytest.approx(evaluate(p, order, matrix @ x))
 
 
 @SHAPES

@@ -9,8 +9,8 @@ from nlr.analysis.rays.pontryagin import Equations, Pontryagin
 from nlr.analysis.rays.series import RaySeries
 from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
-from nlr.solver.recursion import Tangent
 from nlr.solver.riccati import solve_riccati
+from nlr.solver.tangent import Tangent
 
 # Each keeps one series within about 200 MB: panels times states, and panels times stored degrees of factors.
 _MOST_ROWS, _MOST_HISTORY = 60_000, 3_000_000
