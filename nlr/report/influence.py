@@ -22,22 +22,20 @@ class Influence:
     most: float
     strength: float  # its mean size, in which rises and falls do not cancel
     share: float  # of the variance of log r, explained by this parameter alone
-
-    @property
-    def is_mixed(self) -> bool:
-        """Whether it both raises and lowers the radius, by amounts that compare."""
-        return bool(min(-self.least, self.most) > max(0.015, 0.2 * max(-self.least, self.most)))
+    rises: bool  # whether the radius does, as the parameter grows; on a grid, by more than its intervals
+    falls: bool
 
 
 def ranked(results: Results) -> list[Influence]:
     """The strongest first: by slope where all have one on a grid, else by share of variance."""
+    ranking = results.ranking
     with np.errstate(all="ignore"):
-        logs = np.where(np.isfinite(results.radius), np.log(results.radius), np.nan)
+        logs = np.where(np.isfinite(ranking.radius), np.log(ranking.radius), np.nan)
     known = np.flatnonzero(np.isfinite(logs))
     if len(known) < 2:
         return []
     fitted, influences = _fitted_slopes(results, known, logs[known]), []
-    for name in results.varied:
+    for name in ranking.parameters:
         is_grid, values = name in results.grid_parameters, results.column(name, known)
         if (values == values[0]).all():
             continue
@@ -49,15 +47,23 @@ def ranked(results: Results) -> list[Influence]:
             )
         if len(slopes):
             middle, least, most = np.percentile(slopes, [50, 10, 90])
-            influences.append(Influence(name, middle, least, most, np.abs(slopes).mean(), share))
+            influences.append(
+                Influence(
+                    name, middle, least, most, np.abs(slopes).mean(), share, *seen_to_move(results, name)
+                )
+            )
         else:
-            influences.append(Influence(name, fitted.get(name, np.nan), np.nan, np.nan, np.nan, share))
+            slope = fitted.get(name, np.nan)
+            moves = seen_to_move(results, name) if is_grid else (slope > 0.005, slope < -0.005)
+            influences.append(Influence(name, slope, np.nan, np.nan, np.nan, share, *moves))
     measure = "strength" if is_by_slope(influences) else "share"
     return sorted(influences, key=lambda influence: -np.nan_to_num(getattr(influence, measure), nan=-1))
 
 
 def strongest_first(results: Results) -> list[str]:
-    return list(dict.fromkeys([*(influence.name for influence in ranked(results)), *results.varied]))
+    return list(
+        dict.fromkeys([*(influence.name for influence in ranked(results)), *results.ranking.parameters])
+    )
 
 
 def is_by_slope(influences: list[Influence]) -> bool:
@@ -74,6 +80,23 @@ def grid_slopes(logs: Array, axis: int, values: Array) -> Array:
     rises = np.diff(np.moveaxis(logs.take(usable, axis), axis, -1))
     slopes = rises[..., ratios > 0] / np.log(ratios[ratios > 0])
     return slopes[np.isfinite(slopes)]
+
+
+def seen_to_move(results: Results, name: str) -> tuple[bool, bool]:
+    """Whether the radius rises, and whether it falls, by more than its intervals as a grid parameter grows in size."""
+    ranking, values, rises, falls = results.ranking, results.scales[name].values, False, False
+    for side in (np.flatnonzero(values >= 0), np.flatnonzero(values <= 0)):
+        low, high = (
+            np.moveaxis(
+                np.where(ranking.resolved, end, np.nan).reshape(results.design.shape),
+                results.axis_of(name),
+                0,
+            )[side[np.argsort(np.abs(values[side]))]]
+            for end in (ranking.low, ranking.high)
+        )
+        rises |= bool((low > np.fmin.accumulate(high)).any())
+        falls |= bool((high < np.fmax.accumulate(low)).any())
+    return rises, falls
 
 
 def variance_share(values: Array, logs: Array, is_grid: bool) -> float:
@@ -98,7 +121,7 @@ def _fitted_slopes(results: Results, known: Array, logs: Array) -> dict[str, flo
     if not results.design.case_parameters:
         return {}
     columns, has_slope = {}, set()
-    for name in results.varied:
+    for name in results.ranking.parameters:
         values = results.column(name, known)
         if np.isfinite(values).all() and ((values > 0).all() or (values < 0).all()):
             columns[name] = np.log(np.abs(values))
@@ -117,7 +140,7 @@ def _fitted_slopes(results: Results, known: Array, logs: Array) -> dict[str, flo
 
 def entangled(results: Results) -> list[str]:
     """Case parameters that rise and fall together, so that no measure can tell their effects apart."""
-    names = [name for name in results.varied if name in results.design.case_parameters]
+    names = [name for name in results.ranking.parameters if name in results.design.case_parameters]
     if len(names) < 2:
         return []
     ranks = [np.searchsorted(results.scales[name].levels, results.scales[name].values) for name in names]

@@ -2,8 +2,6 @@
 
 import base64
 import json
-import shlex
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -14,11 +12,12 @@ import yaml
 
 from nlr.quantities import counted
 from nlr.report.equations import typeset
+from nlr.report.parts import Table
 from nlr.report.rendering import render
 from nlr.report.results import Results
 from nlr.report.sections import SECTIONS, Part, findings
 from nlr.report.style import Plot, drawing
-from nlr.report.wording import Table, listed, number
+from nlr.report.wording import listed, number
 
 _MOST_STUDY_CHARACTERS, _MOST_LISTED, _MOST_LEVELS = 20_000, 40, 8
 
@@ -38,8 +37,7 @@ def write_report(
     results, html, folder = Results(Path(store)), Path(html), Path(figures_dir)
     link = f"{folder.name}/" if folder.parent == html.parent else ""
     folder.mkdir(parents=True, exist_ok=True)
-    with drawing(), np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with drawing(), np.errstate(all="ignore"):
         sections = [
             (section, [item for part in section.parts for item in _shown(part, results, folder, link)])
             for section in SECTIONS
@@ -52,8 +50,8 @@ def write_report(
             facts=_facts(results),
             reference=_reference(results),
             findings=findings(results),
-            command=_export_command(results, html.parent),
-            sections=[(section, items) for section, items in sections if items],
+            sections={section.anchor: (section.heading, items) for section, items in sections if items},
+            is_solved=results.solved.any(),
             equations=typeset(results.study.problem.latex()),
             parameters=_parameters(results),
             provenance=_provenance(results),
@@ -68,7 +66,7 @@ def _shown(part: Part, results: Results, folder: Path, link: str) -> Sequence[Im
     try:
         made = part(results)
         if not isinstance(made, Plot):
-            return made if isinstance(made, list) else [made] if made else []
+            return [made] if made else []
         made.save(svg, pdf)
     except (ValueError, ArithmeticError, IndexError) as error:
         # Extreme numbers in one figure must not cost a long run its whole report.
@@ -90,20 +88,6 @@ def _facts(results: Results) -> str:
 
 def _reference(results: Results) -> str:
     return results.describe(results.reference) if results.design.size > 1 and results.solved.any() else ""
-
-
-def _export_command(results: Results, folder: Path) -> str:
-    if not results.solved.any():
-        return ""
-    index, design = results.reference, results.design
-    at = [f"case={results.place(index)['case']}"] if design.case_parameters else []
-    values = results.parameters(index).items()
-    at += [
-        f"{name}={value!r}".removesuffix(".0") for name, value in values if name not in design.case_parameters
-    ]
-    folder = folder.resolve()
-    words = ["nlr", "export", f"{folder.parent.name}/{folder.name}", *["--at"] * bool(at), *at]
-    return shlex.join([*words, "--order", str(results.order_for(index)), "-o", "controller.c"])
 
 
 def _study_text(results: Results) -> str:

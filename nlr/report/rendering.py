@@ -10,7 +10,7 @@ from markupsafe import Markup, escape
 
 def _with_code(text: str) -> Markup:
     """`key` as code, as refusals and findings write it."""
-    return Markup(re.sub(r"`(\w+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([\w: ]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 @cache

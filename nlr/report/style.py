@@ -211,22 +211,22 @@ def cell_axis(axis: Axis, name: str, scale: Scale, values: Array, most: int = 5)
     axis.set_label_text(name)
 
 
-def order_axis(ax: Axes, orders: Sequence[int]) -> Array:
-    """Evenly spaced, since orders are compared and not interpolated. Returns their places."""
-    places = thinned(len(orders), 8)
-    set_ticks(ax.xaxis, places, ["LQR" if orders[i] == 1 else str(orders[i]) for i in places])
-    ax.set(xlabel="order of the controller", xlim=(-0.5, len(orders) - 0.5))
-    return np.arange(len(orders))
+def law_axis(ax: Axes, labels: Sequence[str], name: str = "law, or order") -> Array:
+    """Evenly spaced, since laws are compared and not interpolated. Returns their places."""
+    places = thinned(len(labels), 10)
+    set_ticks(ax.xaxis, places, [labels[i] for i in places])
+    ax.set(xlabel=name, xlim=(-0.5, len(labels) - 0.5))
+    return np.arange(len(labels))
 
 
-def order_styles(orders: Sequence[int], keep: int | None = None) -> dict[int, dict[str, Any]]:
-    """For as many orders as can be told apart. Dashes differ too, for print."""
-    higher = [order for order in orders if order > 1]
-    shown = [
-        higher[i] for i in thinned(len(higher), len(SERIES), higher.index(keep) if keep in higher else None)
-    ]
-    styles = {1: {"color": INK, "linestyle": "--", "linewidth": 1.0}} if 1 in orders else {}
-    return styles | dict(zip(shown, series_styles(len(shown)), strict=True))
+def law_styles(count: int, stressed: int) -> dict[int, dict[str, Any]]:
+    """By position, for LQR and as many other laws as can be told apart. Dashes differ too, for print."""
+    stressed = stressed or count - 1
+    others = (1 + thinned(count - 1, len(SERIES), stressed - 1)).tolist()
+    looks = zip(sorted(others, key=lambda law: law == stressed), series_styles(len(others)), strict=True)
+    return {0: {"color": INK, "linestyle": "--", "linewidth": 1.0}} | dict(
+        sorted(looks, key=lambda it: it[0])
+    )
 
 
 def series_styles(count: int) -> list[dict[str, Any]]:

@@ -1,8 +1,7 @@
-"""Numbers, points, lists, findings and tables as the report writes them."""
+"""Numbers, points and lists as the report writes them."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
 from typing import SupportsFloat
 
 
@@ -34,8 +33,8 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def point(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name}\xa0=\xa0{number(value, 4)}" for name, value in values.items())
+def point(values: Mapping[str, float], digits: int = 4) -> str:
+    return ", ".join(f"{name}\xa0=\xa0{number(value, digits)}" for name, value in values.items())
 
 
 def vector(values: Iterable[float], digits: int = 4) -> str:
@@ -43,33 +42,49 @@ def vector(values: Iterable[float], digits: int = 4) -> str:
     return f"({', '.join(entries if len(entries) <= 4 else [*entries[:3], '…'])})"
 
 
-def order_name(order: int) -> str:
-    return "LQR" if order == 1 else f"order {order}"
+def relative(value: float, base: float) -> str:
+    """Such as "12% more"."""
+    if value == base or not base:
+        return "the same" if value == base else "more" if value > base else "less"
+    share = (value - base) / abs(base)
+    return f"{percent(abs(share))} {'more' if share > 0 else 'less'}"
+
+
+def signed(share: float) -> str:
+    """A share above or below, to 0.01%."""
+    if not math.isfinite(share):
+        return "–"
+    size = 100 * abs(share)
+    digits = f"{size:,.{0 if size >= 9.95 else 1 if size >= 0.995 else 2}f}"
+    return "0.00%" if size < 0.005 else f"{'+' if share > 0 else '−'}{digits}%"
+
+
+def stretch(name: str, values: Sequence[float], holds: Sequence[bool]) -> str:
+    """Where something holds, as an inequality. It is empty unless that is one unbroken part of the sorted values."""
+    where = [i for i, is_in in enumerate(holds) if is_in]
+    if not 0 < len(where) < len(values) or where[-1] - where[0] != len(where) - 1:
+        return ""
+    low, high = number(values[where[0]], 4), number(values[where[-1]], 4)
+    if len(where) == 1:
+        return f"{name} = {low}"
+    if holds[0] or holds[-1]:
+        return f"{name} ≤ {high}" if holds[0] else f"{name} ≥ {low}"
+    return f"{low} ≤ {name} ≤ {high}"
 
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def direction_name(direction: Iterable[float], states: Sequence[str]) -> str:
+    """An axis by its state, and a short vector by its entries; else empty."""
+    entries = [round(float(entry), 3) for entry in direction]
+    if len(moved := [state for state, entry in zip(states, entries, strict=True) if entry]) == 1:
+        return moved[0]
+    return vector(entries) if len(entries) <= 4 else ""
+
+
 def radius_cells(estimate: float, low: float, high: float, resolved: bool) -> list[str]:
     if not resolved:
         return ["unresolved", f"at least {number(low)}" if low > 0 else "–"]
     return [number(estimate), f"{number(low)} to {number(high)}" if math.isfinite(low) else "–"]
-
-
-@dataclass(frozen=True)
-class Finding:
-    question: str
-    answer: str
-    details: list[str]
-    section: str
-    is_warning: bool = False
-
-
-@dataclass(frozen=True)
-class Table:
-    caption: str
-    header: list[str]
-    rows: list[list[str]]
-    marked: set[int] = field(default_factory=set)  # rows to stress
-    is_prose: bool = False

@@ -3,10 +3,13 @@
 import numpy as np
 import zarr
 
+from nlr.report.results import Results
+from nlr.report.sections import findings
 from nlr.status import Status
 from nlr.store.create import create_store
 from nlr.store.slabs import chunk_shape
 from nlr.study import study_from_mapping
+from nlr.study.names import stored_name
 from nlr.sweep.reuse.recipe import Recipe
 from tests import problems
 
@@ -76,12 +79,19 @@ STUDIES = {
 }
 
 
+def said(store):
+    """The text of each finding, by its question."""
+    with np.errstate(all="ignore"):
+        found = findings(Results(store))
+    return {it.question: " ".join([f"{it.answer}.", *it.details]).replace("\xa0", " ") for it in found}
+
+
 def write_store(path, mapping):
     """Real solves in a real store, without the cluster that the workflow would start."""
     study, recipe, group = _empty_store(path, mapping)
     rows = [_solved(study, recipe, index) for index in range(study.design.size)]
     for name in [name for part in recipe.tags for name in recipe.analyses[part].variables]:
-        array = group[name].with_config({"write_empty_chunks": True})
+        array = group[stored_name(name, study.design.parameters)].with_config({"write_empty_chunks": True})
         values = np.full(array.shape, array.fill_value, object if name == "message" else array.dtype)
         for index, row in enumerate(rows):
             if name in row:
@@ -96,9 +106,9 @@ def write_large_store(path, **design):
     values = {**study.problem.parameters, **study.design.columns(np.arange(study.design.size))}
     radius = (np.sqrt(values["q"] / values["r"]) / values["a"]).reshape(*study.design.shape, 1)
     one = _solved(study_from_mapping(SCALAR), recipe, 0)
-    for name, value in (
-        one | {"r_star": radius, "r_star_low": 0.97 * radius, "r_star_high": 1.03 * radius}
-    ).items():
+    for end, factor in {"": 1, "_low": 0.999, "_high": 1.001}.items():
+        one = one | {f"r_star{end}": factor * radius, f"inradius{end}": factor * radius[..., 0]}
+    for name, value in one.items():
         array = group[name].with_config({"write_empty_chunks": True})
         array[...] = np.broadcast_to(np.asarray(value, array.dtype), array.shape)
     return path

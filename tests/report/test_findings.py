@@ -1,23 +1,26 @@
 """What the report says, against the closed form r = sqrt(q/r)/|a|."""
 
+import re
+
 import numpy as np
 import pytest
 
 from nlr.report.influence import entangled, ranked, variance_share
-from nlr.report.orders import enough
 from nlr.report.results import Results
-from nlr.report.sections import findings
-from nlr.report.sections.points import failures
+from nlr.report.sections.points import failures, points
+from nlr.report.sections.region.surface import smooth_edge
 from nlr.report.sections.trade import frontier
+from tests.report.studies import SCALAR, said, write_store
 
-INF = np.inf
-
-
-def said(store):
-    results = Results(store)
-    return {
-        f.question: " ".join([f"{f.answer}.", *f.details]).replace("\xa0", " ") for f in findings(results)
-    }
+WIDEST, HOLDS = "Where is the radius largest?", "How far does the series hold?"
+# Three separate scalar problems: the series converges in |x| < 1, |y| < 1/2, whatever z is.
+SLAB = {
+    "states": ["x", "y", "z"],
+    "inputs": ["u", "v"],
+    "dynamics": ["x^2 + u", "2*y^2 + v", "-z"],
+    "cost": "x^2 + y^2 + z^2 + u^2 + v^2",
+    "directions": 8,
+}
 
 
 @pytest.mark.parametrize("name, slopes", [("scalar_grid", "aqr"), ("sampled", "aqr"), ("large", "aq")])
@@ -44,10 +47,46 @@ def test_parameters_that_move_together_are_not_ranked_apart(store):
 
 def test_radius_and_best_point(store):
     text = said(store("scalar_grid"))
-    assert "a = 0" in text["Which parameters?"] and "r*: ∞" in text["Which parameters?"]
-    assert "is a: doubling it lowers r* by about 50%" in text["Which parameters?"]
-    assert float(text["How far does the series hold?"].split()[3].rstrip(".")) == pytest.approx(1, rel=0.02)
-    assert said(store("large"))["Which parameters?"].startswith("For the widest region, q = 10, a = 0.1.")
+    assert text[WIDEST].startswith("A tie among 6 points. The inradius is infinite at each")
+    assert "is a: doubling it lowers the inradius by about 50%" in text[WIDEST]
+    assert float(text[HOLDS].split()[1]) == pytest.approx(1, rel=0.02)
+    assert said(store("large"))[WIDEST].startswith("At q = 10, a = 0.1.")
+
+
+def test_points_whose_intervals_overlap_are_a_tie(tmp_path):
+    store = write_store(tmp_path / "study.zarr", SCALAR | {"sweep": {"q": [1, 4, 4.0001]}})
+    assert said(store)[WIDEST].startswith("A tie between q = 4.0001 and q = 4.")
+    assert [row[0] for row in points(Results(store)).rows] == ["1 to 2 (tie)", "1 to 2 (tie)", "3"]
+
+
+@pytest.mark.parametrize("keys", [{"orders": 24}, {"orders": 2, "rays": {"directions": 1}}])
+def test_the_share_covered_and_the_limiting_state(tmp_path, keys):
+    # In these scales x is the tighter, and the slab holds 1/4 of the region's x and 5/6 of its y.
+    store = write_store(tmp_path / "study.zarr", SLAB | keys | {"region": {"x": 4, "y": [-0.2, 0.6], "z": 9}})
+    text, share = said(store)[HOLDS], 100 / 4 * 0.7 / 0.8
+    low, high = map(int, re.search(r"Between (\d+)% and (\d+)%", text).groups())
+    assert low <= share <= high <= low + 20
+    assert "It is limited by x (100%)" in text
+    assert float(re.search(r"That is ([\d.]+)", text)[1]) == pytest.approx(0.25, rel=0.03)
+
+
+def test_the_plotted_states_are_the_tightest_or_the_users(tmp_path):
+    five = {"A": (-np.eye(5)).tolist(), "B": np.eye(5).tolist(), "Q": 1, "R": 1, "orders": 9, "directions": 5}
+    five |= {"elementwise": {"dynamics": "x^2"}, "region": {"x1": 1, "x2": 1, "x3": 1, "x4": 1, "x5": 9}}
+    assert 4 in Results(write_store(tmp_path / "a" / "study.zarr", five)).plotted
+    chosen = write_store(tmp_path / "b" / "study.zarr", five | {"report": {"states": ["x4", "x2"]}})
+    assert Results(chosen).plotted == [3, 1]
+
+
+def test_the_surface_is_smooth_where_the_radii_scatter():
+    noise, half_axes = np.random.default_rng(0), np.array([1, 0.2, 30])
+
+    def radius_along(rays):
+        exact = np.linalg.norm(rays, axis=-1) / np.linalg.norm(rays / half_axes, axis=-1)
+        return exact * (1 + 0.05 * noise.standard_normal(len(rays)))
+
+    sizes = np.linalg.norm(smooth_edge(radius_along, half_axes) / half_axes, axis=-1)
+    assert np.abs(sizes - 1).max() < 0.05 and np.abs(np.diff(sizes)).max() < 0.03
 
 
 def test_failures_come_first_when_most_points_failed(store):
@@ -60,36 +99,19 @@ def test_failures_come_first_when_most_points_failed(store):
     assert list(said(store("all_failed"))) == ["What failed?"]
 
 
-def test_an_ending_series_and_a_hidden_radius(store):
-    assert said(store("linear"))["How far does the series hold?"].startswith("Everywhere.")
-    assert "do not show the radius" in said(store("twelve_states"))["How far does the series hold?"]
+def test_an_ending_series(store):
+    assert said(store("linear"))[HOLDS].startswith("Everywhere.")
 
 
-def test_bounds_that_say_nothing_recommend_nothing(store):
+def test_unresolved_radii_rank_nothing_and_the_advice_is_rays(store):
     text = said(store("low_order"))
-    assert "Which parameters?" not in text
-    assert text["How far does the series hold?"].startswith("Not known yet.")
+    assert text[WIDEST].startswith("Not ranked") and text[HOLDS].startswith("Not known")
+    assert "`rays" in text[WIDEST] and "`rays" in text[HOLDS] and "`orders`" not in "".join(text.values())
 
 
 def test_the_limit_that_holds_the_pendulum(store):
     # Gravity's torque at the start is sin(0.5) = 0.48.
-    assert "limit ≥ 1" in said(store("limits"))["Which parameters?"]
-
-
-@pytest.mark.parametrize(
-    "costs, position",
-    [
-        ([[5], [2], [1.99], [1.985]], 1),
-        ([[5], [5], [4]], 2),
-        ([[1], [2], [3]], 0),
-        ([[1, INF], [1, 9], [1, 9]], 1),
-        ([[2, 9], [1, INF]], 0),  # cheaper from one start is no use if it fails from another
-        ([[0, 3], [0, 3]], 0),
-        ([[INF], [INF]], -1),
-    ],
-)
-def test_the_order_that_is_enough(costs, position):
-    assert enough(np.array(costs, float)) == position
+    assert "only for limit ≥ 1" in said(store("limits"))["Which design?"]
 
 
 def test_frontier():

@@ -1,9 +1,10 @@
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
-from nlr.report import write_index, write_report
+from nlr.report import write_choice, write_index, write_report, write_summary
 from nlr.report.equations import typeset
 from nlr.report.sections import SECTIONS, Section
 from tests.report.studies import HOSTILE
@@ -16,8 +17,8 @@ FIGURES = {
     "scalar_grid": SWEPT | {"influence", "trade"},
     "limits": SWEPT | LOOP | {"orders-by-parameter", "closed-loop-by-parameter", "trade"},
     "three_states": BASICS,
-    "twelve_states": BASICS | LOOP | {"radius-by-state"},
-    "low_order": BASICS,
+    "twelve_states": {"convergence"} | LOOP,
+    "low_order": {"convergence"},
     "linear": set(),
     "mostly_failed": SWEPT | {"trade"},
     "all_failed": set(),
@@ -113,6 +114,23 @@ def test_a_figure_that_fails_is_named_and_spares_the_page(store, tmp_path, monke
     monkeypatch.setattr("nlr.report.page.SECTIONS", [Section("a", "A", [overflowing]), *SECTIONS])
     write_report(store("linear"), tmp_path / "report.html", tmp_path / "figures")
     assert "“overflowing” could not be drawn: too large" in (tmp_path / "report.html").read_text()
+
+
+def test_keys_are_set_as_code(page):
+    html = page("low_order").read_text()
+    assert "<code>rays: true</code>" in html and "&lt;code" not in html
+
+
+def test_a_store_of_format_1_claims_nothing_that_it_lacks(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "store" / "version1.zip", tmp_path)
+    store = tmp_path / "study.zarr"
+    write_report(store, tmp_path / "report.html", tmp_path / "figures")
+    write_summary(store, tmp_path / "summary.csv")
+    write_choice(store, tmp_path / "choice.json")
+    html = (tmp_path / "report.html").read_text()
+    assert html.count("an earlier nlr wrote this store") == 2 and "could not be drawn" not in html
+    assert "closed_loop_cost[0]" in (tmp_path / "summary.csv").read_text()
+    assert (tmp_path / "choice.json").read_text() == "null\n"
 
 
 def test_equations_are_outlined_or_else_shown_as_typed():

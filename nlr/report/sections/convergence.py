@@ -9,11 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from nlr.quantities import counted
 from nlr.report import style
+from nlr.report.parts import Finding, Table
 from nlr.report.reading import Array
 from nlr.report.results import Results
 from nlr.report.scales import thinned
 from nlr.report.style import BLUE, GREY, ORANGE, Plot
-from nlr.report.wording import Finding, Table, number, percent, radius_cells
+from nlr.report.wording import number, percent, radius_cells
 from nlr.solution import Solution
 from nlr.status import Status
 from nlr.study.analyses.summary import RADIUS_FRACTIONS
@@ -21,12 +22,16 @@ from nlr.study.analyses.summary import RADIUS_FRACTIONS
 
 def convergence(results: Results) -> Plot | str:
     solution = results.solution(results.reference)
-    if np.isinf(results.low[results.reference]):
+    if np.isinf(results.ball.low):
         return "The series ends: past its last term every coefficient is zero, so there is no growth to show."
     if solution.order == 1:
-        return "Order 1 has only the linear term, so it shows no growth. Add a higher order to `orders`."
+        return "Order 1 has only the linear term, so it shows no growth."
     residuals = results.at("hjb_residual", results.reference)
-    has_residuals = len(results.orders) > 1 and (residuals > 0).any() and results.resolved[results.reference]
+    has_residuals = (
+        len(results.orders) > 1
+        and (residuals > 0).any()
+        and results.at("r_star_resolved", results.reference)[-1]
+    )
     figure, axes = style.panels(3 if has_residuals else 2, 3, 1.75, top=0.25)
     caption = _growth(axes[0], solution) + _radius_by_order(axes[1], solution)
     if has_residuals:
@@ -101,7 +106,7 @@ def _radius_by_order(ax: Axes, solution: Solution) -> str:
 
 
 def _residuals(ax: Axes, orders: tuple[int, ...], residuals: Array) -> str:
-    places, floored = style.order_axis(ax, orders), np.maximum(residuals, 1e-16)
+    places, floored = style.law_axis(ax, list(map(str, orders)), "order"), np.maximum(residuals, 1e-16)
     for fraction, column, line in zip(RADIUS_FRACTIONS, floored.T, style.series_styles(3), strict=True):
         ax.plot(
             places, column, marker="o", markersize=2.5, label=f"{percent(fraction)} of the radius", **line
@@ -134,5 +139,9 @@ def by_order(results: Results) -> Table:
         [f"Order {order}", *radius_cells(*radius), number(root_test), percent(share)]
         for order, *radius, root_test, share in zip(results.orders, *columns, strict=True)
     ]
+    caption = (
+        f"The paper’s r*{results.where(results.reference)}, from the norms of the solved terms, in the states’ own "
+        "units. It is a rougher measure than the inradius, and ranks nothing here."
+    )
     header = ["Terms up to", "r*", "Interval", "Root test", "Directions resolved"]
-    return Table("The radius belongs to the whole series. More terms only show it better.", header, rows)
+    return Table(caption, header, rows)

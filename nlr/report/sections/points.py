@@ -3,33 +3,55 @@
 import numpy as np
 
 from nlr.quantities import counted
+from nlr.report.choice import simplest
+from nlr.report.parts import Finding, Table
 from nlr.report.results import Results
-from nlr.report.wording import Finding, Table, capitalised, listed, number, order_name, radius_cells
+from nlr.report.sections.closed_loop.words import score_name
+from nlr.report.wording import capitalised, listed, number, radius_cells
 
 _MOST_ROWS = 16
 
 
-def points(results: Results) -> Table:
-    solved, runs, labels = np.flatnonzero(results.solved), results.runs, results.design.labels
-    radii = np.nan_to_num(results.radius[solved], nan=-1, posinf=np.inf)
-    shown = solved[np.lexsort((-radii, ~results.eligible[solved]))[:_MOST_ROWS]].tolist()
-    shown += [results.reference] * (results.reference not in shown)
-    has_cases, rows = bool(results.design.case_parameters), []
+def points(results: Results) -> Table | None:
+    if not results.has("inradius"):
+        return None
+    ranking, labels, solved = results.ranking, results.design.labels, int(results.solved.sum())
+    shown = ranking.in_order(results.solved)[:_MOST_ROWS].tolist()
+    shown += [results.focus.point] * (results.focus.point not in shown)
+    has_cases, has_ranks, rows = bool(results.design.case_parameters), bool(ranking.ranked.sum() > 1), []
     for i in shown:
         case = results.place(i).get("case", 0)
-        row = [f"{case} {labels[case][:80] if labels else ''}".strip()] * has_cases
-        row += [number(value, 4) for value in results.parameters(i).values()]
-        row += radius_cells(results.estimate[i], results.low[i], results.high[i], results.resolved[i])
-        if runs:
-            row.append(order_name(results.order_for(i)) if runs.enough[i] >= 0 else "–")
-            row.append(number(runs.cost[i], 4) if np.isfinite(runs.cost[i]) else "not all stabilised")
-        rows.append(row)
-    header = ["Case"] * has_cases + [*results.scales, "r*", "Interval"] + ["Enough", "Mean cost"] * bool(runs)
+        row = [_rank(results, i)] * has_ranks + [
+            f"{case} {labels[case][:80] if labels else ''}".strip()
+        ] * has_cases
+        row += [number(value, results.digits) for value in results.parameters(i).values()]
+        row += radius_cells(ranking.radius[i], ranking.low[i], ranking.high[i], ranking.resolved[i])
+        rows.append(row + (_best_law(results, i) if results.is_simulated else []))
+    header = ["Rank"] * has_ranks + ["Case"] * has_cases + [*results.scales, "Inradius", "Interval"]
+    caption = "The solved points" if solved == len(shown) else f"{len(shown)} of {solved:,} solved points"
+    caption += ", widest first. A rank is a range where intervals overlap." if has_ranks else "."
+    if results.is_simulated:
+        header += ["Simplest good law", capitalised(score_name(results.runs))]
+        caption += " The law is the simplest within 1% of the best that qualifies at that point."
     which = (
-        "The solved points" if len(solved) == len(shown) else f"{len(shown)} of {len(solved):,} solved points"
+        "recommended" if results.choice else "nearest to qualifying" if results.is_simulated else "reference"
     )
-    caption = f"{which}, widest first{', those that stabilise every start ahead of the rest' * bool(runs)}."
-    return Table(f"{caption} The reference point is in bold.", header, rows, {shown.index(results.reference)})
+    return Table(f"{caption} In bold: the {which}.", header, rows, {shown.index(results.focus.point)})
+
+
+def _rank(results: Results, index: int) -> str:
+    if not results.ranking.resolved[index]:
+        return "–"
+    best, worst = results.ranking.places(index)
+    return f"{best:,}" if worst <= best else f"{best:,} to {worst:,} (tie)"
+
+
+def _best_law(results: Results, index: int) -> list[str]:
+    runs = results.runs
+    if not runs.qualifies[index].any():
+        return ["none qualifies", "–"]
+    design = simplest(runs, runs.qualifies & (np.arange(results.design.size) == index)[:, None])
+    return [runs.laws[design.law].name, number(runs.score[design], 4)]
 
 
 def finding(results: Results) -> Finding | None:

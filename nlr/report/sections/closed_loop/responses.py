@@ -1,4 +1,4 @@
-"""What the controllers do to the true plant."""
+"""What the laws do to the plant."""
 
 from typing import Any, NamedTuple
 
@@ -7,127 +7,125 @@ from matplotlib.axes import Axes
 
 from nlr.analysis.simulation import Simulation
 from nlr.report import style
+from nlr.report.choice import Design, freedom
 from nlr.report.influence import strongest_first
 from nlr.report.reading import Array
 from nlr.report.results import Results
 from nlr.report.scales import thinned
 from nlr.report.style import GREY, Plot
-from nlr.report.wording import listed, order_name
+from nlr.report.wording import capitalised, listed
 
-_MOST_STARTS, _MOST_STEPS = 3, 600
+MOST_STARTS = 3
+_MOST_STATES, _MOST_INPUTS, _MOST_STEPS = 6, 2, 600
 
 
 class Curve(NamedTuple):
     label: str
-    point: int
-    order: int
+    design: Design
     look: dict[str, Any]
 
 
-def shown_starts(results: Results) -> tuple[list[int], str]:
-    """Those that fit side by side, and a sentence if there are more."""
-    count = len(results.study.analyses["simulation"].initial_states)
-    starts = thinned(count, _MOST_STARTS).tolist()
-    return starts, f" {len(starts)} of the {count:,} starts are shown." * (len(starts) < count)
-
-
 def closed_loop(results: Results) -> Plot:
-    looks = style.order_styles(results.orders, results.order_for(results.reference))
-    curves = [Curve(order_name(order), results.reference, order, look) for order, look in looks.items()]
-    n, m = len(results.study.problem.states), len(results.study.problem.inputs)
-    states, inputs = n if n <= 4 else 3, min(m, 2)
-    caption = "The true plant under the controller of each order."
-    caption += f" Shown are the {states} of {n} states that start farthest out." * (states < n)
-    caption += f" Shown are {inputs} of {m} inputs." * (inputs < m)
+    laws, (index, chosen), problem = results.runs.laws, results.focus, results.problem
+    looks = style.law_styles(len(laws), chosen)
+    curves = [Curve(laws[law].legend, Design(index, law), it) for law, it in looks.items()]
+    states, inputs = results.plotted[:_MOST_STATES], min(len(problem.inputs), _MOST_INPUTS)
+    caption = f"The simulated plant under each law{results.where(index)}."
+    if len(states) < len(problem.states) and not results.study.plotted:
+        caption += " To plot other states, list them as `states` under `report`."
+    caption += f" Shown are {inputs} of {len(problem.inputs)} inputs." * (inputs < len(problem.inputs))
     return _responses(results, curves, states, inputs, caption)
 
 
 def closed_loop_by_parameter(results: Results) -> Plot | None:
-    """Along the strongest parameter, or a limit that is swept to infinity: with and without it is the question."""
-    names = [name for name in strongest_first(results) if name in results.grid_parameters]
-    lines = {name: line[results.solved[line]] for name in names for line in [results.line(name)]}
-    if not (names := [name for name in names if len(lines[name]) > 1]):
+    """Along a parameter of the loop, or else a limit, or else the one that moves the radius most."""
+    runs, (index, law), roles = results.runs, results.focus, results.study.roles
+    moving = [] if runs.starts.is_fixed else freedom(runs).given  # those that may move the starts
+    names = [name for name in strongest_first(results) + results.varied if name in results.grid_parameters]
+    lines = {name: results.line(name, index) for name in names if name not in moving}
+    lines = {
+        name: line[results.solved[line]] for name, line in lines.items() if results.solved[line].sum() > 1
+    }
+    if not lines:
         return None
-    name = next((name for name in names if np.isinf(results.scales[name].levels).any()), names[0])
-    line, order = lines[name], results.order_for(results.reference)
-    points = line[thinned(len(line), 4, int(np.argmax(line == results.reference)))].tolist()
+    name = min(lines, key=lambda name: {"error": 0, "loop": 0, "limit": 1}.get(roles[name], 2))
+    line = lines[name]
+    points = line[thinned(len(line), 4, int(np.argmax(line == index)))].tolist()
+    points = [point for point in points if runs.at("outcome", point)[law].all()]  # a fit may have failed
     labels, looks = style.distinct_labels(results.column(name, points)), style.series_styles(len(points))
     curves = [
-        Curve(f"{name.lstrip('_')} = {label}", point, order, look)
+        Curve(f"{name.lstrip('_')} = {label}", Design(point, law), look)
         for label, point, look in zip(labels, points, looks, strict=True)
     ]
-    return _responses(results, curves, 1, 1, f"The true plant under {order_name(order)}, as {name} varies.")
+    state = max(results.plotted, key=lambda i: results.tightness[i])
+    return _responses(results, curves, [state], 1, f"{capitalised(runs.laws[law].name)}, as {name} varies.")
 
 
-def _responses(results: Results, curves: list[Curve], state_count: int, inputs: int, caption: str) -> Plot:
-    settings, problem = results.study.analyses["simulation"], results.study.problem
-    starts, cut = shown_starts(results)
-    reference = results.solution(results.reference)
-    away = np.abs(settings.initial_states[starts] - reference.equilibrium).max(axis=0)
-    states, rows = sorted(np.argsort(-away, kind="stable")[:state_count].tolist()), state_count + inputs
-    height = 1.25 if rows < 4 else 0.9
+def _hardest_starts(results: Results) -> list[int]:
+    """Those from which the law in focus does not settle, then those that the most laws lose, then the dearest."""
+    index, law = results.focus
+    lost = results.runs.at("stabilised", index) != 1
+    ranking = np.lexsort((-results.runs.at("cost", index)[law].round(9), -lost.sum(axis=0), ~lost[law]))
+    return sorted(ranking[:MOST_STARTS].tolist())
+
+
+def _responses(results: Results, curves: list[Curve], states: list[int], inputs: int, caption: str) -> Plot:
+    problem, starts, rows = results.problem, _hardest_starts(results), len(states) + inputs
+    rest, height = results.solution(results.focus.point), 1.25 if rows < 4 else 0.9
     figure, axes = style.panels(rows * len(starts), len(starts), height, (0.52, 0.14), 0.5, widest=5.4)
-    limits = np.array([results.solution(curve.point).limits[:inputs] for curve in curves])
-    stabilised = {point: results.at("stabilised", point) for point in {curve.point for curve in curves}}
+    limits = np.array([results.solution(curve.design.point).limits[:inputs] for curve in curves])
+    stabilised = np.array([results.runs.at("stabilised", it.design.point)[it.design.law] for it in curves])
     for column, start in enumerate(starts):
-        ends = np.array(
-            [stabilised[curve.point][results.orders.index(curve.order), start] for curve in curves]
-        )
-        runs, end = _simulate(results, curves, ends == 1, start, states)
-        own, fitted = axes[column :: len(starts)], ends == 1 if (ends == 1).any() else ends != 0
+        own, settles = axes[column :: len(starts)], stabilised[:, start] == 1
+        runs, end = _simulate(results, curves, settles, start, states)
+        fitted = settles if settles.any() else stabilised[:, start] != 0
         for ax, i in zip(own, states, strict=False):
-            _draw(
-                ax,
-                curves,
-                [(run.t, run.x[:, i]) for run in runs],
-                fitted,
-                end,
-                reference.equilibrium[i],
-                np.empty((0, 2)),
-            )
-        for j, ax in enumerate(own[state_count:]):
-            _draw(
-                ax,
-                curves,
-                [(run.t, run.u[:, j]) for run in runs],
-                fitted,
-                end,
-                reference.equilibrium_input[j],
-                limits[:, j],
-            )
+            paths = [(run.t, run.x[:, i]) for run in runs]
+            _draw(ax, curves, paths, fitted, end, rest.equilibrium[i], np.empty((0, 2)))
+        for j, ax in enumerate(own[len(states) :]):
+            paths = [(run.t, run.u[:, j]) for run in runs]
+            _draw(ax, curves, paths, fitted, end, rest.equilibrium_input[j], limits[:, j])
+            if results.runs.loop.sample_time is not None:
+                for line in ax.lines:
+                    line.set_drawstyle("steps-post")
         for ax in own[:-1]:
             ax.tick_params(labelbottom=False)
         own[0].set_title(f"from {results.start_name(start)}")
         own[-1].set_xlabel("time")
-        if unsettled := [
-            curve.label for curve, settled in zip(curves, ends == 1, strict=True) if not settled
-        ]:
+        if unsettled := [curve.label for curve, does in zip(curves, settles, strict=True) if not does]:
             caption += f" Not brought to rest from {results.start_name(start)}: {listed(unsettled)}."
-    for ax, name in zip(
-        axes[:: len(starts)], [*(problem.states[i] for i in states), *problem.inputs], strict=False
-    ):
+    names = [*(problem.states[i] for i in states), *problem.inputs]
+    for ax, name in zip(axes[:: len(starts)], names, strict=False):
         ax.set_ylabel(name)
         ax.yaxis.set_label_coords(-0.5 / (style.WIDTH * ax.get_position().width), 0.5)
     style.legend(figure, 8)
+    count = results.runs.starts.count
+    caption += f" These are the {len(starts)} hardest of {count:,} starts." * (len(starts) < count)
     bars = " Pale bars are limits, where an input comes near one." * bool(np.isfinite(limits).any())
-    return Plot(figure, caption + cut + bars)
+    return Plot(figure, caption + bars)
+
+
+def _run(results: Results, design: Design, start: int, horizon: float) -> Simulation:
+    solution, (law, order) = results.solution(design.point), results.runs.laws[design.law]
+    options = results.runs.loop.options(solution) | {"horizon": horizon}
+    if law == "fitted":
+        return solution.fit().simulate(results.starts[start], **options)
+    return solution.simulate(results.starts[start], order=order, law=law, **options)
 
 
 def _simulate(
     results: Results, curves: list[Curve], settles: Array, start: int, states: list[int]
 ) -> tuple[list[Simulation], float]:
     """The runs, and when those that settle have all but done so. The others, which are slow, stop there."""
-    settings, runs, ends = results.study.analyses["simulation"], {}, []
-    x0 = settings.initial_states[start]
+    horizon, runs, ends = results.runs.loop.horizon, {}, []
     for i in np.flatnonzero(settles):
-        solution = results.solution(curves[i].point)
-        runs[i] = run = solution.simulate(x0, settings.horizon, curves[i].order)
-        away = np.abs(run.x - solution.equilibrium)[:, states].max(axis=1)
-        ends.append(1.25 * run.t[np.flatnonzero(away >= 0.04 * away.max())[-1]])
-    slowest = -results.solution(results.reference).poles.real.max()
-    end = min(max(ends, default=10 / slowest), settings.horizon) or settings.horizon
+        runs[i] = run = _run(results, curves[i].design, start, horizon)
+        away = np.abs(run.x - run.x[-1])[:, states]
+        ends.append(1.25 * run.t[(away > 0.04 * away.max(axis=0)).any(axis=1)].max(initial=0))
+    slowest = -results.solution(results.focus.point).poles.real.max()
+    end = min(max(ends, default=10 / slowest), horizon) or horizon
     for i in np.flatnonzero(~settles):
-        runs[i] = results.solution(curves[i].point).simulate(x0, end, curves[i].order)
+        runs[i] = _run(results, curves[i].design, start, end)
     return [runs[i] for i in sorted(runs)], min(end, max(run.t[-1] for run in runs.values()) or end)
 
 

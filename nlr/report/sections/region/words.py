@@ -2,74 +2,112 @@
 
 import numpy as np
 
+from nlr.model.region import Region
+from nlr.report.parts import Finding
 from nlr.report.results import Results
-from nlr.report.wording import Finding, capitalised, listed, number, percent, vector
+from nlr.report.sections.region.coverage import coverage
+from nlr.report.wording import capitalised, listed, number, percent, vector
 
-_STARTS_IN_WORDS = 3
+_QUESTION = "How far does the series hold?"
+_IN_WORDS = 3
+_VAGUE = 0.3  # a wider interval for the share covered gives no figure
 
 
 def finding(results: Results) -> Finding:
-    question, solution = "How far does the series hold?", results.solution(results.reference)
-    r_star, lead, top = solution.r_star(), results.at_reference, results.orders[-1]
-    if np.isinf(r_star.low):
-        detail = capitalised(f"{lead}the series ends, so r* is infinite and order {top} is exact.")
-        return Finding(question, "Everywhere", [detail], "region")
-    if not r_star.resolved:
-        answer = f"At least {number(r_star.low)}, but unresolved"
-        if not results.is_telling[results.reference]:
-            answer = "Not known yet"
-        detail = f"{lead}the terms up to order {top} do not show the radius. Add a higher order to `orders`"
-        detail += "." if top < 20 else "; if round-off hides it, rescale the states."
-        root_test = [f"The paper’s root test gives {number(r_star.root_test)}, which may be far out."] * (
-            top > 1
-        )
-        return Finding(question, answer, [capitalised(detail), *root_test], "convergence", is_warning=True)
-    gap = float(r_star.root_test / r_star.estimate) - 1
-    details = [
-        capitalised(f"{lead}it converges within r* of the equilibrium in every direction. ")
-        + f"The interval is {number(r_star.low)} to {number(r_star.high)}. The paper’s root test gives "
-        + f"{number(r_star.root_test)}, {percent(abs(gap))} {'more' if gap > 0 else 'less'}."
-    ]
-    details += _tightest(results) + _starts_outside(results)
-    return Finding(question, f"To r* ≈ {number(r_star.estimate)}", details, "region")
-
-
-def _tightest(results: Results) -> list[str]:
-    directions = results.study.analyses["radii"].directions
-    along = results.solution(results.reference).radius(directions)
-    known = along.resolved & np.isfinite(along.estimate)
-    if len(directions) == 1 or not known.any():
-        return []
-    tightest, hidden = int(np.argmin(np.where(known, along.estimate, np.inf))), int((~along.resolved).sum())
-    states, unit = results.study.problem.states, directions[tightest]
-    way = vector(unit.round(2)) if len(states) <= 4 else f"mostly along {states[np.argmax(np.abs(unit))]}"
-    text = (
-        f"The tightest of {len(directions):,} directions, {way}, reaches {number(along.estimate[tightest])}"
+    ball, region, where = results.ball, results.region(results.reference), results.where(results.reference)
+    if np.isinf(ball.low):
+        detail = f"The series ends{where}, so the inradius is infinite."
+        return Finding(_QUESTION, "Everywhere", [detail], "region")
+    units = (
+        "in the region’s scales, where 1 is each state’s farther end"
+        if region
+        else "in the states’ own units"
     )
-    if along.estimate[tightest] < results.low[results.reference]:
-        text += ", which is less: go by that"
-    elif along.estimate[tightest] < results.estimate[results.reference]:
-        text += ", within that interval"
-    return [text + (f"; {hidden:,} {'is' if hidden == 1 else 'are'} unresolved." if hidden else ".")]
+    if not ball.resolved:
+        bound = f" It is at least {number(ball.low)}, {units}." * bool(ball.low > 0)
+        detail = f"The inradius{where} is unresolved.{bound} {results.sharpening}"
+        return Finding(_QUESTION, "Not known", [detail], "region", is_warning=True)
+    details = [
+        f"It converges within the inradius of the equilibrium in every direction. That is {number(ball.estimate)}"
+        f"{where} ({number(ball.low)} to {number(ball.high)}), {units}.",
+        *_limiting(results),
+    ]
+    answer = f"To {number(ball.estimate)} in every direction"
+    if region:
+        share, detail = _covered(results, region)
+        answer, details = f"Over {share} of your region" if share else answer, [detail, *details]
+    elif len(results.problem.states) > 1:
+        details.append(
+            "Other units would give other radii and ranks. Add a `region` to fix each state’s scale."
+        )
+    details += _starts_outside(results) + _at_the_choice(results)
+    return Finding(_QUESTION, answer, details, "region")
+
+
+def _covered(results: Results, region: Region) -> tuple[str, str]:
+    """The share in a few words, if it is known, and in a sentence."""
+    if results.ball.low >= np.sqrt(len(region.low)):
+        return "all", "The inradius reaches past the region’s farthest corner."
+    found = coverage(results, region)
+    if found.low >= 0.99:
+        return (
+            "all or nearly all",
+            f"At least 99% of the region’s volume lies inside, by {found.rays:,} rays.",
+        )
+    if found.high < 0.01:
+        return "under 1%", f"Under 1% of the region’s volume lies inside, by {found.rays:,} rays."
+    ends = f"{np.floor(100 * found.low):.0f}% and {np.ceil(100 * found.high):.0f}%"
+    detail = f"Between {ends} of the region’s volume lies inside, by {found.rays:,} rays."
+    if found.high - found.low > _VAGUE:
+        return "", detail + f" {results.sharpening}" * (not results.has_rays)
+    return f"about {np.clip(found.estimate, 0.01, 0.99):.0%}", detail
+
+
+def _limiting(results: Results) -> list[str]:
+    shares, states, ball = results.tightness, results.problem.states, results.ball
+    if len(states) == 1:
+        return []
+    ranking = np.argsort(-shares.round(6), kind="stable")
+    main = ranking[: min(int(np.searchsorted(shares[ranking].cumsum(), 0.9)) + 1, 5)]
+    edge = ball.direction * ball.estimate / np.linalg.norm(ball.direction / results.scale(results.reference))
+    edge = (edge * np.sign(edge[main[0]])).round(15)
+    parts = listed(f"{states[i]} ({percent(round(shares[i], 2))})" for i in main)
+    at = listed(f"{number(edge[i])} in {states[i]}" for i in main)
+    if len(main) < len(states) <= 4:
+        at = vector(np.where(shares < 1e-4, 0, edge), 3)
+    return [
+        f"It is limited by {parts}, by share of the tightest direction. There the edge is {at} from the equilibrium."
+    ]
 
 
 def _starts_outside(results: Results) -> list[str]:
-    if not results.study.analyses.get("simulation"):
+    """Of those that the study lists: the share covered speaks for those that it draws."""
+    if not results.is_simulated:
         return []
-    solution = results.solution(results.reference)
-    deviations = results.study.analyses["simulation"].initial_states - solution.equilibrium
-    if not len(moved := np.flatnonzero(deviations.any(axis=1))):
+    deviations = results.runs.starts.listed - results.at("equilibrium_state", results.reference)
+    if not len(deviations):
         return []
-    along, distances = solution.radius(deviations[moved]), np.linalg.norm(deviations[moved], axis=1)
-    if (distances < along.low).all():
-        return ["Every simulated start lies inside the region of convergence."]
-    kinds = {
-        "outside the region": distances > along.high,
-        "not clearly inside the region": distances >= along.low,
-    }
-    where, some = next((where, moved[mask]) for where, mask in kinds.items() if mask.any())
-    names = listed((results.start_name(start) for start in some), _STARTS_IN_WORDS)
-    verb = "is" if len(some) == 1 else "are"
+    scaled = np.linalg.norm(deviations / results.scale(results.reference), axis=1)
+    inside, outside = scaled < results.ball.low, np.zeros(len(scaled), bool)
+    if len(far := np.flatnonzero(~inside)):
+        along = results.radius_along(deviations[far], sharpen=results.has_rays and len(far) <= 16)
+        distances = np.linalg.norm(deviations[far], axis=1)
+        inside[far], outside[far] = distances < along.low, along.resolved & (distances > along.high)
+    if inside.all():
+        return ["Every listed start lies inside the region of convergence."]
+    where, some = ("outside", outside) if outside.any() else ("not clearly inside", ~inside)
+    names = listed(map(results.start_name, np.flatnonzero(some)), _IN_WORDS)
     return [
-        f"Of the starts, {names} {verb} {where}. There a higher order need not do better: go by the simulations."
+        capitalised(
+            f"of the listed starts, {names} {'is' if some.sum() == 1 else 'are'} {where} the region of "
+        )
+        + "convergence. There a higher order need not do better: go by the simulations."
     ]
+
+
+def _at_the_choice(results: Results) -> list[str]:
+    index, ranking = results.focus.point, results.ranking
+    if not results.choice or results.alike(results.reference, ranking.parameters)[index]:
+        return []
+    value = number(ranking.radius[index]) if ranking.resolved[index] else "unresolved"
+    return [f"At the recommended point the inradius is {value}."]

@@ -1,0 +1,223 @@
+"""The recommended design and its reason, or what stood in the way."""
+
+import numpy as np
+
+from nlr.expressions.tokens import plain_name
+from nlr.quantities import counted
+from nlr.report.choice import WORTHWHILE, Choice, Design, choose, freedom, least
+from nlr.report.parts import Finding
+from nlr.report.results import Results
+from nlr.report.sections.closed_loop.words import OUTCOME_WORDS, breaches, loop_words, score_name
+from nlr.report.wording import capitalised, listed, number, point, relative, stretch
+from nlr.study.analyses.summary import RADIUS_FRACTIONS
+
+_QUESTION = "Which design?"
+_SMALL_RESIDUAL = 1e-3  # relative
+
+
+def finding(results: Results, doubts: list[str]) -> Finding:
+    """`doubts` are what other sections hold against the design."""
+    if not results.is_simulated:
+        return _unsimulated(results)
+    if not (choice := results.choice):
+        answer, details = _missed_limits(results) if _holds(results) else _missed_starts(results)
+        return Finding(_QUESTION, answer, [*details, _checked(results)], "closed-loop", is_warning=True)
+    runs, (index, law) = results.runs, choice.design
+    name = runs.laws[law].name + f" of order {runs.order(index, law)}" * (runs.laws[law].law == "fitted")
+    cautions = doubts + _moved(results, choice) + _offset(results)
+    details = [_reason(results, choice), *cautions, *_price_of_limits(results, choice), _checked(results)]
+    details += _unsettled(results, choice) + _assumed(results, choice) + _other_conditions(results, choice)
+    answer, command = capitalised(name + results.where(index)), results.export_command("--recommended")
+    return Finding(_QUESTION, answer, details, "closed-loop", bool(cautions), command)
+
+
+def _unsimulated(results: Results) -> Finding:
+    index, design = results.reference, results.design
+    residuals = results.at("hjb_residual", index)[:, RADIUS_FRACTIONS.index(0.5)]
+    good = (residuals < _SMALL_RESIDUAL) & (results.at("radius_resolved_share", index)[-1] > 0.5)
+    order = results.orders[int(good.argmax()) if good.any() else -1]
+    answer = "None is recommended, since nothing was simulated"
+    details = ["Add `simulate` to the study, with a `region` and `samples`, to compare LQR and each order."]
+    if results.has("closed_loop_cost"):
+        answer = "None is recommended: an earlier nlr wrote this store"
+        details = ["Its runs, which are in summary.csv, lack LQR. Run the study again to compare them."]
+    if good.any():
+        details.append(
+            f"Order {order} is the lowest that solves the HJB equation{results.where(index)} to "
+            f"{_SMALL_RESIDUAL:.1%} at half the radius."
+        )
+    at = [f"case={results.place(index)['case']}"] if design.case_parameters else []
+    on_grid = (name for name in design.parameters if name not in design.case_parameters)
+    at += [
+        f"{name}={value!r}".removesuffix(".0") for name, value in results.parameters(index, on_grid).items()
+    ]
+    command = results.export_command(*["--at"] * bool(at), *at, "--order", str(order))
+    return Finding(_QUESTION, answer, details, "", command=command)
+
+
+def _holds(results: Results) -> bool:
+    return bool(results.runs.stabilised[results.focus] == results.runs.starts.count)
+
+
+def _reason(results: Results, choice: Choice) -> str:
+    runs, rivals = results.runs, int(choice.rivals.sum())
+    does = f"stabilises every start{' and meets every limit' * bool(runs.limits)}"
+    own, best = runs.score[choice.design], runs.score[choice.cheapest]
+    if rivals == 1:
+        among = " of those compared" * (not choice.compared.all() or choice.is_robust)
+        return f"It is the only design{among} that {does}. Its {score_name(runs)} is {number(own, 4)}."
+    text = f"It {does}. Of the {rivals:,} designs compared that do, "
+    mean = f"its {score_name(runs)}, {number(own, 4)},"
+    if choice.cheapest == choice.design:
+        return f"{text}{mean} is the least."
+    other = results.design_name(choice.cheapest)
+    if choice.cheapest.point == choice.design.point:
+        other = runs.laws[choice.cheapest.law].name
+    return (
+        f"{text}it is the simplest whose {score_name(runs)} is within {WORTHWHILE:.0%} of the least: "
+        f"{number(own, 4)}, against {number(best, 4)} for {other}."
+    )
+
+
+def _price_of_limits(results: Results, choice: Choice) -> list[str]:
+    runs = results.runs
+    other = least(runs, np.isfinite(runs.score) & choice.compared[:, None])
+    own, best = runs.score[choice.design], runs.score[other]
+    if runs.qualifies[other] or own <= best + WORTHWHILE * abs(best):
+        return []
+    name = capitalised(results.design_name(other))
+    return [f"{name} would cost {relative(best, own)}, but {breaches(runs, other)}."]
+
+
+def _checked(results: Results) -> str:
+    starts = results.runs.starts
+    kinds = [counted(len(starts.listed), "listed start")] * bool(len(starts.listed))
+    kinds += [f"{counted(starts.samples, 'start')} drawn from the region and its edge"] * bool(starts.samples)
+    text = f"This was checked by simulation from {listed(kinds)}, {loop_words(results)}."
+    if starts.samples:
+        return f"{text} Starts between those were not tried."
+    keys = "`samples` under `simulate`" if results.region(results.focus.point) else "a `region` and `samples`"
+    return f"{text} A few chosen starts do not cover a region: add {keys}."
+
+
+def _offset(results: Results) -> list[str]:
+    """Under every error of the plant at which the design stabilises."""
+    runs, (index, law), errors = results.runs, results.focus, freedom(results.runs).errors
+    if not runs.loop.plant:
+        return []
+    cases = results.alike(index, set(results.varied) - set(errors)) & np.isfinite(runs.score[:, law])
+    offsets = np.zeros(len(results.problem.states))
+    for some, rows in results.chunks([name := runs.laws[law].variable("offset")]):
+        own = rows[name][cases[some]]
+        own = own[:, law - 1] if runs.laws[law].law == "minimiser" else own
+        offsets = np.maximum(offsets, np.abs(own).max(axis=(0, 1), initial=0))
+    ranked = np.argsort(-offsets / results.scale(index), kind="stable")
+    large = ranked[(offsets > 1e-3 * runs.at("peak_state", index)[law].max(axis=0))[ranked]][:3]
+    sizes = listed(f"{number(offsets[i])} in {results.problem.states[i]}" for i in large)
+    over = f" over the swept {listed(errors)}" * bool(errors)
+    return [f"The wrong plant settles away from the equilibrium, by up to {sizes}{over}."] * bool(sizes)
+
+
+def _unsettled(results: Results, choice: Choice) -> list[str]:
+    runs = results.runs
+    is_open = (
+        ~runs.fails & (runs.stabilised < runs.starts.count) & (choice.compared & results.solved)[:, None]
+    )
+    left = (
+        f"A longer `horizon` may admit {counted(int(is_open.sum()), 'more design')} that had not yet settled."
+    )
+    return [left] * bool(is_open.any())
+
+
+def _moved(results: Results, choice: Choice) -> list[str]:
+    """Where a parameter that should have stayed at its default could not."""
+    free = freedom(results.runs)
+    held = free.given + free.errors + free.uncompared
+    usual, used = (results.parameters(index, held) for index in (results.reference, choice.design.point))
+    if not (left := {name: value for name, value in usual.items() if value != used[name]}):
+        return []
+    under = f" under every {listed(free.errors)}" * choice.is_robust
+    return [f"No design qualifies{under} at {point(left)}. This one is at the nearest values where one does."]
+
+
+def _assumed(results: Results, choice: Choice) -> list[str]:
+    free, said = freedom(results.runs), []
+    if free.uncompared:
+        said.append(
+            f"The study gives no means to compare values of {listed(free.uncompared)}, so only the laws at this "
+            "point were compared. Add an `objective` under `simulate`: one integrand for all points."
+        )
+    if free.given:
+        said.append(_given(results, choice, free.given))
+    if free.chosen and choice.compared.sum() == 1:
+        said.append(f"No other point shares these, so values of {listed(free.chosen)} were not compared.")
+    return said
+
+
+def _given(results: Results, choice: Choice, names: list[str]) -> str:
+    runs, values = results.runs, point(results.parameters(choice.design.point, names[:6]))
+    text = f"This takes {values}{', …' * (len(names) > 6)} as given, not as yours to choose. "
+    text += "To plan for other values, change the defaults under `parameters`."
+    movable = [name for name in names if plain_name(name) not in results.study.names["starts"]]
+    other, own = choose(runs, movable), runs.score[choice.design]
+    if other and runs.score[other.design] < own - WORTHWHILE * abs(own):
+        saving = relative(runs.score[other.design], own)
+        text += f" If you can choose, {results.design_name(other.design)} would cost {saving}."
+    return text
+
+
+def _other_conditions(results: Results, choice: Choice) -> list[str]:
+    """How far each parameter that the engineer is handed may move."""
+    free, (index, law), ranges = freedom(results.runs), choice.design, []
+    for name in (name for name in free.errors + free.given if name in results.grid_parameters):
+        line = results.line(name, index)
+        holds = results.runs.qualifies[line, law]
+        some = f"at {holds.sum():,} of the {len(line):,} values of {name}"
+        within = stretch(name, results.column(name, line).tolist(), holds.tolist())
+        ranges.append(f"at every swept {name}" if holds.all() else f"only for {within}" if within else some)
+    said = [f"With all else unchanged, this law qualifies {'; '.join(ranges[:6])}."] * bool(ranges)
+    if choice.is_robust:
+        return [*said, f"Only designs that qualify at every {listed(free.errors)} were compared."]
+    return said + [f"No design qualifies at every {listed(free.errors)}."] * bool(free.errors)
+
+
+def _missed_limits(results: Results) -> tuple[str, list[str]]:
+    runs, focus = results.runs, results.focus
+    if not runs.broken(*focus):
+        advice = (
+            "Some designs stabilise every start, but their paths leave the domain of `objective`. Check it."
+        )
+        return f"None qualifies: no design has a finite {score_name(runs)}", [advice]
+    unmet = [(limit, best) for limit, best in zip(runs.limits, runs.least, strict=True) if best > limit.value]
+    names = listed((limit.name for limit, _ in unmet or runs.broken(*focus)), 4)
+    details = [
+        f"Among the designs that stabilise every start, the least {limit.name} is {number(best, 4)}, "
+        f"and `require` allows {number(limit.value, 4)}."
+        for limit, best in unmet[:4]
+    ] or ["Each limit is met by some design that stabilises every start, but none meets them all."]
+    details.append(f"The nearest is {results.design_name(focus)}: {breaches(runs, focus)}.")
+    return f"None qualifies: the limit on {names} stands in the way", details
+
+
+def _missed_starts(results: Results) -> tuple[str, list[str]]:
+    runs, focus = results.runs, results.focus
+    if is_open := bool((~runs.fails & results.solved[:, None]).any()):
+        details = ["Some designs fail from no start, but had not settled from all. Lengthen `horizon`."]
+    elif "fit" in results.study.analyses:
+        details = ["Start closer to the equilibrium, ease a limit on the input, or try other weights."]
+    else:
+        details = [
+            "Start closer, ease a limit on the input, or add `fit` for a law made for the whole region."
+        ]
+    answer = "the horizon is too short to tell" if is_open else "no design stabilises every start"
+    return f"None qualifies: {answer}", [*_nearest(results, focus), *details]
+
+
+def _nearest(results: Results, design: Design) -> list[str]:
+    runs, (index, law) = results.runs, design
+    if not (count := runs.stabilised[design]):
+        return ["No run of any design was brought to rest."]
+    lost, outcomes = np.flatnonzero(runs.at("stabilised", index)[law] != 1), runs.at("outcome", index)[law]
+    ends = "; ".join(f"from {results.start_name(i)} it {OUTCOME_WORDS[outcomes[i]]}" for i in lost[:3])
+    name = results.design_name(design)
+    return [f"The nearest is {name}, with {count:,} of {runs.starts.count:,} starts. {capitalised(ends)}."]
