@@ -119,3 +119,44 @@ def cases(family: str, count: int, seed: int) -> Iterator[Case]:
     random = np.random.default_rng([seed, list(FAMILIES).index(family)])
     for _ in range(count):
         yield FAMILIES[family](random, 10 ** random.uniform(-2, 2))
+
+
+def plants(count: int, seed: int, sizes: tuple[int, ...]) -> Iterator[tuple[nlr.Problem, dict[str, float]]]:
+    """Coupled plants of these numbers of states in turn, each with a region. Their radii have no closed form."""
+    random = np.random.default_rng([seed, len(FAMILIES)])
+    for i in range(count):
+        n = sizes[i % len(sizes)]
+        states, inputs = [f"x{j}" for j in range(n)], [f"u{j}" for j in range(1 + n // 3)]
+        shapes = ["{}*{}", "{}*{}", "{}*{}*{}", "{}*sin({})", "{}^3", "{}*{}*u0"]
+        dynamics = [f"({random.normal()})*" + random.choice(shapes).format(*random.choice(states, 3)) for _ in states]
+        problem = nlr.Problem(
+            states,
+            inputs,
+            dynamics,
+            saturation={"u0": random.uniform(1, 4)} if random.random() < 0.2 else None,
+            A=random.normal(size=(n, n)) / np.sqrt(n) - 0.5 * np.eye(n),
+            B=random.normal(size=(n, len(inputs))),
+            Q=10 ** random.uniform(-0.7, 0.7, n),
+            R=1,
+        )
+        yield problem, dict(zip(states, (10 ** random.uniform(-0.3, 0.3, n)).tolist(), strict=True))
+
+
+def independent(n: int, seed: int) -> tuple[nlr.Problem, float]:
+    """n scalar problems in z = T x, with their inradius. Each has a peak of its own, and all are within 20%.
+
+    Their costs differ by up to 10,000 times, so the largest terms need not belong to the nearest singularity.
+    """
+    random = np.random.default_rng([seed, n])
+    mixing = np.linalg.qr(random.normal(size=(n, n)))[0] * random.uniform(0.7, 1.4, n)
+    radii, weights = random.uniform(1, 1.2, n), 10 ** random.uniform(-2, 2, n)
+    ends = radii * np.linalg.norm(mixing, axis=1)
+    problem = nlr.Problem(
+        states=[f"x{i}" for i in range(n)],
+        inputs=[f"u{i}" for i in range(n)],
+        definitions={f"z{i}": " + ".join(f"({t})*x{j}" for j, t in enumerate(mixing[i])) for i in range(n)},
+        mass_matrix=mixing,
+        dynamics=[f"z{i}^2/{ends[i]} + u{i}" for i in range(n)],
+        cost=" + ".join(f"{weights[i]}*(z{i}^2 + u{i}^2)" for i in range(n)),
+    )
+    return problem, float(radii.min())

@@ -36,6 +36,7 @@ class Growth(NamedTuple):
     due: Array  # the last degree that has a term, clear or hidden by round-off
     may_end: Array  # whether the terms leave it open that the series is a polynomial
     count: Array  # of the nonlinear terms that were fitted
+    step: Array  # from each of their degrees to the next
     dissent: Array  # the part of the interval's logarithmic half-width that comes from disagreeing fits
 
 
@@ -50,7 +51,7 @@ def estimate_growth(terms: Terms, order: int) -> Growth:
         degrees, alike = np.arange(last, 1, -stride)[::-1].copy(), np.flatnonzero(kinds == kind)
         for start in range(0, len(alike), _LANES):
             some = alike[start : start + _LANES]
-            correction, dissent[some] = _refine(*_flattened(terms, some, degrees, lift, slope), degrees)
+            correction, dissent[some] = _refine(*flattened(terms, some, degrees, slope[some]), degrees)
             rate[some] += correction
     margin = dissent + (0.4 + 50 / np.maximum(count, 1) ** 2) / np.maximum(reach, 1)
     whole = reach + gap > order
@@ -66,7 +67,7 @@ def estimate_growth(terms: Terms, order: int) -> Growth:
     with np.errstate(invalid="ignore"):
         hidden = terms.noise[each, due - 1] > terms.logs[each, reach - 1] + slope * (due - reach) + _VANISHED
     due = np.where(hidden, due, reach)
-    return Growth(estimate, low, high, resolved, reach, due, may_end, count, dissent)
+    return Growth(estimate, low, high, resolved, reach, due, may_end, count, step, dissent)
 
 
 def _refine(flat: Array, roundoff: Array, degrees: Array) -> tuple[Array, Array]:
@@ -161,10 +162,10 @@ def _envelope_slope(degrees: Array, height: Array) -> float:
     return (height[right - 1] - height[left - 1]) / (right - left)
 
 
-def _flattened(terms: Terms, series: Array, degrees: Array, lift: Array, slope: Array) -> tuple[Array, Array]:
+def flattened(terms: Terms, series: Array, degrees: Array, slope: Array) -> tuple[Array, Array]:
     """The terms over their envelope, as (degree, component, series), and the round-off on that scale."""
     at, late = (series, degrees[:, None] - 1), len(degrees) // 2
-    tilt = lift[at[1]] - slope[series] * degrees[:, None]
+    tilt = EXPONENT * np.log(degrees[:, None]) - slope * degrees[:, None]
     level = terms.logs[at] + tilt
     top, worst = np.fmax.reduce(level[late:]), np.fmax.reduce((terms.noise[at] + tilt)[late:])
     sizes = np.exp(np.minimum(level - top, 200.0))

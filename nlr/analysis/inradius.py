@@ -5,9 +5,12 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from nlr.analysis.ascent import Landscape, Survey, climb, distinct
+from nlr.analysis.ascent import Landscape, climb, distinct
 from nlr.analysis.directions import normalised, scattered, spread, unit
-from nlr.analysis.radii import Radii, Radius
+from nlr.analysis.ending import series_ends
+from nlr.analysis.growth import estimate_growth
+from nlr.analysis.prediction import narrowed
+from nlr.analysis.radii import Radii, Radius, as_radius
 from nlr.series.kernel import Array
 from nlr.series.monomials import monomials
 from nlr.series.taylor import Series, parts_along
@@ -59,13 +62,20 @@ def solved_landscape(radii: Radii, scale: Array, order: int) -> Landscape:
     return Landscape(partial(parts_along, series), scale, series.unscaled(slice(n)))
 
 
-def solved_peaks(radii: Radii, scale: Array, order: int) -> Survey:
+def solved_peaks(radii: Radii, scale: Array, order: int) -> Array:
+    if len(scale) == 1 or order == 1:
+        return scattered(len(scale), 1)
     survey = solved_landscape(radii, scale, order).survey
     found = survey(starts(len(scale)))
-    return climb(survey, found.take(distinct(found, _APART)[:_CLIMBERS]), _STEPS, _LEAST_GAIN)
+    found = climb(survey, found.take(distinct(found, _APART)[:_CLIMBERS]), _STEPS, _LEAST_GAIN)
+    return np.asarray(found.z[distinct(found, _APART)])
 
 
 def solved_inradius(radii: Radii, scale: Array, order: int) -> Inradius:
-    n = len(scale)
-    z = scattered(n, 1) if n == 1 or order == 1 else solved_peaks(radii, scale, order).z
-    return Inradius.least(radii.along(z * scale, order), z, scale)
+    z = solved_peaks(radii, scale, order)
+    rays = z * scale
+    terms = radii.terms(rays)
+    growth = estimate_growth(terms, order)
+    if len(scale) > 1:  # with one state, it is that state's radius
+        growth = narrowed(terms, growth, growth.low <= growth.high.min())
+    return Inradius.least(as_radius(growth, series_ends(radii.loop, rays, terms, growth, order), terms), z, scale)

@@ -7,28 +7,33 @@ The last axis of every array here runs over sequences, so that the loops use vec
 index whole arrays, since a view costs more than such a loop.
 """
 
+import math
+
 import numpy as np
 
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 from nlr.series.vectors import fma
 
 _FIRST_NOISE, _LEAST_RIDGE, _PASSES = 1e-4, 1e-13, 2
 _WIDEST_RATIO, _BISECTIONS = 4.0, 14
 
 
-@kernel
 def lag_products(terms: Array, lags: int) -> Array:
     """[i, d]: the dot product of terms i and i - d. Only these enter a fit, so the basis does not matter."""
     products = np.zeros((len(terms), lags + 1, terms.shape[2]))
-    for i in range(len(terms)):
-        for d in range(min(lags, i) + 1):
-            for c in range(terms.shape[1]):
-                for s in range(terms.shape[2]):
-                    products[i, d, s] = fma(terms[i, c, s], terms[i - d, c, s], products[i, d, s])
+    _add_lag_products(terms, products)
     return products
 
 
-@kernel
+@in_place_kernel
+def _add_lag_products(terms: Array, products: Array) -> None:
+    for i in range(len(terms)):
+        for d in range(min(products.shape[1], i + 1)):
+            for c in range(terms.shape[1]):
+                for s in range(terms.shape[2]):
+                    products[i, d, s] = fma(terms[i, c, s], terms[i - d, c, s], products[i, d, s])
+
+
 def fitted_ratio(
     products: Array, degrees: Array, roundoff: Array, lags: int, powers: int, stiffness: float
 ) -> Array:
@@ -36,78 +41,80 @@ def fitted_ratio(
 
     Round-off grows like a series of its own. A ridge above its level keeps the fit from taking it for a root.
     """
-    first = max(lags, int(0.3 * len(degrees)))
-    normal = _normal_equations(products, degrees, first, lags, powers)
-    size, lanes = len(normal) - 1, products.shape[2]
-    steps = degrees[-1] / (degrees[1] - degrees[0])
-    prior = np.ones(size)
-    for a in range(lags, size):
-        prior[a] = (stiffness * steps * (steps / 3) ** (a // lags - 1)) ** 2
-    noise, work, c = np.full(lanes, _FIRST_NOISE), np.empty_like(normal), np.empty((size, lanes))
-    ridge = _LEAST_RIDGE + 100 * roundoff * roundoff
-    for _ in range(_PASSES):
-        _solve(normal, prior, noise, ridge, work, c)
-        for s in range(lanes):
-            misfit = work[size, size, s]
-            for a in range(size):
-                misfit -= (prior[a] * noise[s] + ridge[s]) * c[a, s] ** 2
-            noise[s] = max(misfit, 0.0) / max((len(degrees) - first) / 3, 1.0)
-    return _largest_root(c[:lags])
+    count, size, lanes = len(degrees), lags * (powers + 1), products.shape[2]
+    first, steps = max(lags, int(0.3 * count)), float(degrees[-1] / (degrees[1] - degrees[0]))
+    weights = np.zeros((2 * powers + 1, count + 2, lanes))
+    moments = np.zeros((len(weights), lags + 1, lags + 1, lanes))
+    _weigh(products, degrees, first, lags, weights)
+    _add_moments(products, weights, first, moments)
+    prior = np.array([(stiffness * steps * (steps / 3) ** (m - 1)) ** 2 if m else 1.0 for m in range(powers + 1)])
+    work, c, scratch = np.empty((size + 1, size + 1, lanes)), np.empty((size, lanes)), np.empty((3, lanes))
+    _regress(moments, prior, roundoff, max((count - first) / 3, 1.0), work, c, scratch)
+    _invert_largest_root(c[:lags], work[0], work[1], scratch)
+    return np.asarray(1 / scratch[0])
 
 
-@kernel
-def _weights(products: Array, degrees: Array, first: int, lags: int, count: int) -> Array:
+@in_place_kernel
+def _weigh(products: Array, degrees: Array, first: int, lags: int, weights: Array) -> None:
     """[m, i]: the weight of equation i times the m-th power of its 1/k, then zeros. Later terms weigh more."""
-    weights = np.zeros((count, len(degrees) + 2, products.shape[2]))
     for i in range(first, len(degrees)):
-        late, inverse = (degrees[i] / degrees[-1]) ** 4, 2 * degrees[-1] / (degrees[i] + degrees[i - lags])
+        share, inverse = degrees[i] / degrees[-1], 2 * degrees[-1] / (degrees[i] + degrees[i - lags])
         for j in range(lags + 1):
             for s in range(products.shape[2]):
                 weights[0, i, s] += products[i - j, 0, s]
         for s in range(products.shape[2]):
-            weights[0, i, s] = late / (weights[0, i, s] + 1e-100)
-        for m in range(1, count):
+            weights[0, i, s] = (share * share) * (share * share) / (weights[0, i, s] + 1e-100)
+        for m in range(1, len(weights)):
             for s in range(products.shape[2]):
                 weights[m, i, s] = weights[m - 1, i, s] * inverse
-    return weights
 
 
-@kernel
-def _normal_equations(products: Array, degrees: Array, first: int, lags: int, powers: int) -> Array:
-    """The upper triangle, with the right-hand side as a last column."""
-    lanes, size, last = products.shape[2], lags * (powers + 1), len(degrees) - 1
-    weights = _weights(products, degrees, first, lags, 2 * powers + 1)
-    moments = np.zeros((len(weights), lags + 1, lags + 1, lanes))
+@in_place_kernel
+def _add_moments(products: Array, weights: Array, first: int, moments: Array) -> None:
+    """[m, j, d]: the sum over equations of weight m times the product of lags j and j + d."""
+    lags, last = moments.shape[1] - 1, len(products) - 1
     for m in range(len(weights)):
         for i in range(first, last + 1, 3):  # three equations share one pass over the sums
-            for j in range(0 if m <= powers else 1, lags + 1):
+            for j in range(0 if 2 * m < len(weights) else 1, lags + 1):
                 p, q, r = i - j, min(i + 1, last) - j, min(i + 2, last) - j
                 for d in range(lags + 1 - j):
-                    for s in range(lanes):
+                    for s in range(products.shape[2]):
                         total = fma(weights[m, i, s], products[p, d, s], moments[m, j, d, s])
                         total = fma(weights[m, i + 1, s], products[q, d, s], total)
                         moments[m, j, d, s] = fma(weights[m, i + 2, s], products[r, d, s], total)
-    normal = np.empty((size + 1, size + 1, lanes))
-    for a in range(size + 1):
-        for b in range(a, size + 1):
-            j, other = a % lags + 1 if a < size else 0, b % lags + 1 if b < size else 0
-            m, j, d = a % size // lags + b % size // lags, min(j, other), abs(j - other)
-            for s in range(lanes):
-                normal[a, b, s] = moments[m, j, d, s]
-    return normal
 
 
-@kernel
-def _solve(normal: Array, prior: Array, noise: Array, ridge: Array, work: Array, c: Array) -> None:
-    """Ridge regression into c. The last pivot of `work` is left as the least value of its objective."""
+@in_place_kernel
+def _regress(
+    moments: Array, prior: Array, roundoff: Array, freedom: float, work: Array, c: Array, scratch: Array
+) -> None:
+    """Ridge regression into c. Each pass takes its level of noise from the misfit of the one before."""
+    size, lanes, lags = len(c), c.shape[1], moments.shape[1] - 1
+    noise, ridge = scratch[0], scratch[1]
+    for s in range(lanes):
+        noise[s], ridge[s] = _FIRST_NOISE, _LEAST_RIDGE + 100 * roundoff[s] * roundoff[s]
+    for _ in range(_PASSES):
+        for a in range(size + 1):  # the normal equations' upper triangle, with their right-hand side last
+            for b in range(a, size + 1):
+                j, other = a % lags + 1 if a < size else 0, b % lags + 1 if b < size else 0
+                m, j, d = a % size // lags + b % size // lags, min(j, other), abs(j - other)
+                for s in range(lanes):
+                    work[a, b, s] = moments[m, j, d, s]
+            for s in range(lanes if a < size else 0):
+                work[a, a, s] += prior[a // lags] * noise[s] + ridge[s]
+        _solve(work, c, scratch[2])
+        for s in range(lanes):
+            misfit = work[size, size, s]
+            for a in range(size):
+                misfit -= (prior[a // lags] * noise[s] + ridge[s]) * (c[a, s] * c[a, s])
+            noise[s] = max(misfit, 0.0) / freedom
+
+
+@in_place_kernel
+def _solve(work: Array, c: Array, ratio: Array) -> None:
+    """By elimination. The last pivot of `work` is left as the least value of the objective."""
     size, lanes = c.shape
-    ratio = np.empty(lanes)
     for a in range(size + 1):
-        for b in range(a, size + 1):
-            for s in range(lanes):
-                work[a, b, s] = normal[a, b, s]
-        for s in range(lanes if a < size else 0):
-            work[a, a, s] += prior[a] * noise[s] + ridge[s]
         for k in range(a):
             for s in range(lanes):
                 ratio[s] = work[k, a, s] * work[k, k, s]
@@ -126,13 +133,15 @@ def _solve(normal: Array, prior: Array, noise: Array, ridge: Array, work: Array,
             c[a, s] = ratio[s] * work[a, a, s]
 
 
-@kernel
-def _largest_root(c: Array) -> Array:
-    """The largest modulus of a root of z^p - c_1 z^(p-1) - ..., by bisection on the Schur-Cohn test."""
+@in_place_kernel
+def _invert_largest_root(c: Array, a: Array, lower: Array, scratch: Array) -> None:
+    """Into scratch[0], one over the largest root of z^p - c_1 z^(p-1) - ...: bisection on the Schur-Cohn test."""
     lags, lanes = c.shape
-    inverse, stride = np.ones(lanes), np.sqrt(_WIDEST_RATIO)
-    a, lower, factor, outside = np.empty_like(c), np.empty_like(c), np.empty(lanes), np.empty(lanes)
+    inverse, factor, outside, stride = scratch[0], scratch[1], scratch[2], _WIDEST_RATIO
+    for s in range(lanes):
+        inverse[s] = 1.0
     for _ in range(_BISECTIONS):
+        stride = math.sqrt(stride)
         for s in range(lanes):
             factor[s], outside[s] = 1.0, 0.0
         for j in range(lags):
@@ -150,5 +159,3 @@ def _largest_root(c: Array) -> Array:
             a, lower = lower, a
         for s in range(lanes):
             inverse[s] *= 1 / stride if outside[s] else stride
-        stride = np.sqrt(stride)
-    return 1 / inverse

@@ -22,11 +22,24 @@ from nlr.series.kernel import Array
 from nlr.solver.expansion import expand
 
 _ORDERS = (42, 60, 86, 124, 178, 256, 369, 531, 765, 1000, 1500, 2200)
-_TERMS_PER_TOLERANCE, _ONSETS = 0.6, 3
+_TERMS_PER_TOLERANCE, _ONSETS = 0.8, 3
 # Limits on work, which unlike limits on time give the same answer on every machine. Each is a second or two:
-# the pairs of monomials in a full solve's product, and `Tracer.work` for each state.
-_MOST_PAIRS, _MOST_WORK = 1e9, 1e8
+# the pairs of monomials in a full solve's products, and `Tracer.work` for each state.
+_MOST_PAIRS, _MOST_WORK = 5e9, 1e8
 _WORK_BEFORE_SOLVING = 2e7
+
+
+class _Pursuit:
+    """The best verdict so far on one ray: that which met the goal, or else reached the highest degree."""
+
+    def __init__(self, ray: Array, goal: float) -> None:
+        self.ray, self._goal, self.reach, self.is_met = ray, goal, -1, False
+        self.best: Verdict | None = None
+
+    def offer(self, verdict: Verdict) -> None:
+        self.is_met = verdict.margin <= self._goal
+        if self.is_met or verdict.reach >= self.reach:
+            self.best, self.reach = verdict, verdict.reach
 
 
 class Follower:
@@ -37,11 +50,15 @@ class Follower:
         self.most_work = _MOST_WORK * max(self.n, 2)
         self._solves: dict[int, Radii | None] = {}
 
+    def _can_solve(self, order: int) -> bool:
+        products = max(len(self.tracer.system.equations.products.left), 5)
+        return order <= MAX_ORDER and products * comb(order + 2 * self.n, order) <= _MOST_PAIRS
+
     def solve(self, order: int) -> Radii | None:
         """A full solve to exactly this order, if it is cheap."""
         if order not in self._solves:
             point, self._solves[order] = self.solved.point, None
-            if order <= MAX_ORDER and comb(order + 2 * self.n, order) <= _MOST_PAIRS:
+            if self._can_solve(order):
                 try:
                     expansion = expand(point.hamiltonian.equations, point, order, "auto")
                     self._solves[order] = Radii(point, expansion)
@@ -54,48 +71,40 @@ class Follower:
         """With fewer, some term of the model has not yet had its say."""
         return _ONSETS * self.tracer.system.onset
 
-    def orders(self, tolerance: float) -> list[int]:
-        first = max(self.fewest_terms, min(_TERMS_PER_TOLERANCE / tolerance, _ORDERS[1]))
+    def _orders(self, tolerance: float) -> list[int]:
+        """A nearer but weaker singularity shows only late, so a close tolerance starts with many terms."""
+        first = max(self.fewest_terms, min(_TERMS_PER_TOLERANCE / tolerance, _ORDERS[2]))
         return [order for order in _ORDERS if order >= first]
 
     def verdicts(self, rays: Array, tolerance: float) -> list[Verdict]:
-        """From the source that reached the highest degree."""
-        goal, orders = np.log1p(tolerance), self.orders(tolerance)
-        can_solve = bool(orders) and comb(orders[0] + 2 * self.n, orders[0]) <= _MOST_PAIRS
-        best: list[Verdict | None] = [None] * len(rays)
+        orders = self._orders(tolerance)
+        each = [_Pursuit(ray, np.log1p(tolerance)) for ray in rays]
+        if orders and self._can_solve(orders[0]):
+            self._by_tracing(each, orders, _WORK_BEFORE_SOLVING)
+            self._by_solving(each, orders)
+        self._by_tracing(each, orders, self.most_work)
+        order = self.solved.table.order
+        for one in each:
+            if not one.is_met and one.reach < order:
+                one.offer(judge(self.solved.terms(one.ray[None]), order))
+        return [one.best for one in each if one.best is not None]
 
-        def unmet() -> list[int]:
-            return [i for i, verdict in enumerate(best) if verdict is None or verdict.margin > goal]
+    def _by_tracing(self, each: list[_Pursuit], orders: list[int], most_work: float) -> None:
+        for one in each:
+            verdicts = self.trace(one.ray, orders, most_work)
+            while not one.is_met and (verdict := next(verdicts, None)):
+                one.offer(self._ended(one.ray, verdict))
 
-        def offer(i: int, verdict: Verdict) -> None:
-            if (held := best[i]) is None or verdict.margin <= goal or verdict.reach >= held.reach:
-                best[i] = verdict
-
-        def trace(most_work: float) -> None:
-            for i in unmet():
-                for verdict in self.trace(rays[i], orders, most_work):
-                    offer(i, verdict := self._ended(rays[i], verdict))
-                    if verdict.margin <= goal:
-                        break
-
-        if can_solve:
-            trace(_WORK_BEFORE_SOLVING)
-            hopeful = unmet()
-            for order in orders:
-                if not hopeful or (radii := self.solve(order)) is None:
-                    break
-                found = {i: self._ended(rays[i], judge(radii.terms(rays[i, None]), order)) for i in hopeful}
-                for i, verdict in found.items():
-                    offer(i, verdict)
-                hopeful = [
-                    i for i, verdict in found.items() if verdict.margin > goal and verdict.reach > order / 2
-                ]
-        trace(self.most_work)
-        for i in unmet():
-            order = self.solved.table.order
-            if (held := best[i]) is None or held.reach < order:
-                offer(i, judge(self.solved.terms(rays[i, None]), order))
-        return [verdict for verdict in best if verdict is not None]
+    def _by_solving(self, each: list[_Pursuit], orders: list[int]) -> None:
+        """Round-off that stops one solve's terms stops those of a higher solve too."""
+        hopeful = list(each)
+        for order in orders:
+            for one in [one for one in hopeful if not one.is_met and one.reach < order - 2]:
+                if (radii := self.solve(order)) is None:
+                    return
+                one.offer(verdict := self._ended(one.ray, judge(radii.terms(one.ray[None]), order)))
+                if verdict.fades or _ONSETS * verdict.reach < order:
+                    hopeful.remove(one)
 
     def trace(self, direction: Array, orders: list[int], most_work: float) -> Iterator[Verdict]:
         """Ever more terms, on grids as fine as they need, until round-off or the limit on work stops them."""
@@ -117,7 +126,7 @@ class Follower:
     def _ended(self, direction: Array, verdict: Verdict) -> Verdict:
         """With an infinite radius, if the series is a polynomial along this ray."""
         terms, growth, order = verdict.terms, verdict.growth, verdict.terms.logs.shape[1]
-        if 2 * verdict.reach > order or not could_end(terms, growth)[0] or _fades(verdict):
+        if 2 * verdict.reach > order or not could_end(terms, growth)[0] or verdict.fades:
             return verdict
         radii = self.solved if verdict.reach <= self.solved.table.order else self.solve(verdict.reach)
         if radii is None or not series_ends(radii.loop, direction[None], terms, growth, order)[0]:
@@ -136,12 +145,6 @@ def _is_clearer(terms: Terms, before: Verdict) -> bool:
     edge = slice(min(before.reach, terms.noise.shape[1] - 8), before.reach + 8)
     tilt = np.log(before.growth.estimate[0] or 1.0) * np.arange(terms.noise.shape[1])
     return bool((terms.noise[0] + tilt)[edge].max() < (before.terms.noise[0] + tilt)[edge].max() - np.log(4))
-
-
-def _fades(verdict: Verdict) -> bool:
-    """Whether the last clear term is itself near its error, as that of a polynomial would not be."""
-    last = max(verdict.reach, 1) - 1
-    return bool(verdict.terms.noise[0, last] > verdict.terms.logs[0, last] - np.log(1e6))
 
 
 def radius_of(verdicts: list[Verdict], tolerance: float) -> Radius:

@@ -4,71 +4,97 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.linalg import null_space
 
 from nlr.analysis.ascent import Landscape, Survey, climb, distinct
-from nlr.analysis.directions import scattered
+from nlr.analysis.directions import normalised, scattered
 from nlr.analysis.inradius import Inradius, near_axes, solved_landscape, solved_peaks
-from nlr.analysis.radii import Radius
 from nlr.analysis.rays.follow import Follower
 from nlr.series.kernel import Array
 
-_SCOUTING_ORDER, _FEWEST_STARTS = 24, 16
+_SCOUTING_ORDER, _FEWEST_STARTS, _MOST_ROUNDS = 24, 24, 5
+_NOTABLE = 0.25  # how far under the highest peak a new one still shows that the search is not done
 _ROUGH = 0.1  # the tolerance with which peaks are first compared
-_WITHIN_REACH = 1.1  # a peak this far behind may still overtake, once it is placed with more terms
+_MISPLACED = 5.0  # a peak placed with k terms has a radius up to this over k^2 too large, as measured on plants
+_SHARE_FOR_PLACING, _HIGHEST_PLACING_ORDER = 0.14, 400
 
 
 class Search:
     def __init__(self, follower: Follower, scale: Array, tolerance: float) -> None:
         self.follower, self.scale, self.tolerance, self.n = follower, scale, tolerance, len(scale)
+        self._generic = scattered(self.n, 1)
 
     def run(self) -> Inradius:
-        z = scattered(self.n, 1)
+        z, misplaced = self._generic, 0.0
         if self.n > 1 and self.follower.tracer.system.onset:
-            z = self._peaks()
-            z = z[_contenders(self.follower.radius(z * self.scale, _ROUGH), _WITHIN_REACH)]
-            z = self._placed(z)
-        radius = self.follower.radius(z * self.scale, self.tolerance)
+            z, order = self._peaks()
+            z, order = self._placed(self._contenders(z), order)
+            misplaced = _MISPLACED / order**2
+        radius = self.follower.radius(z * self.scale, self.tolerance * (1 - _SHARE_FOR_PLACING))
         found = Inradius.least(radius, z, self.scale)
-        return replace(found, resolved=found.resolved and found.estimate <= found.low * (1 + self.tolerance))
+        low = found.low * float(np.exp(-misplaced))
+        is_met = max(found.estimate, found.high / (1 + self.tolerance)) <= low * (1 + self.tolerance)
+        return replace(found, low=low, resolved=is_met and low > 0)
 
     def _traced(self, z: Array, order: int) -> Landscape | None:
-        """On the coarsest grid that gives this direction's terms, if any does."""
+        """On the coarsest grid that gives this direction's terms, if a cheap one does."""
         follower = self.follower
-        for level, verdict in enumerate(follower.trace(z * self.scale, [order], follower.most_work / 100)):
+        for level, verdict in enumerate(follower.trace(z * self.scale, [order], follower.most_work / 20)):
             if not verdict.is_blurred:
                 parts_along = partial(follower.tracer.parts_along, order=order, level=level)
                 return Landscape(parts_along, self.scale, follower.tracer.system.value)
         return None
 
-    def _peaks(self) -> Array:
+    def _peaks(self) -> tuple[Array, int]:
+        """With the order that placed them. Few states get a second opinion, from a full solve."""
         follower, order = self.follower, max(_SCOUTING_ORDER, self.follower.fewest_terms)
-        found = []
-        if landscape := self._traced(scattered(self.n, 1)[0], order):
-            found.append(self._scout(landscape))
-        radii = (follower.solve(order) if self.n <= 3 or not found else None) or follower.solved
-        if radii.table.order > 1 and (radii is not follower.solved or not found):
-            found.append(solved_peaks(radii, self.scale, radii.table.order))
-        if not found:
-            return scattered(self.n, 1)
-        peaks = _joined(found)
-        return peaks.z[distinct(peaks)]
+        traced = self._traced(self._generic[0], order)
+        radii = follower.solve(order) if self.n <= 3 or traced is None else None
+        landscapes = [traced] if traced else []
+        if radii is not None:
+            landscapes.append(solved_landscape(radii, self.scale, order))
+        if not landscapes:
+            order = follower.solved.table.order
+            return solved_peaks(follower.solved, self.scale, order), order
+        peaks = _joined([self._scout(landscape) for landscape in landscapes])
+        return peaks.z[distinct(peaks)], order
 
     def _scout(self, landscape: Landscape) -> Survey:
-        z = np.vstack([near_axes(self.n), scattered(self.n, _FEWEST_STARTS)])
-        return climb(landscape.survey, landscape.survey(z), 8, 1e-3)
+        """Climb from new starts until they lead to no new peak of note.
 
-    def _placed(self, z: Array) -> Array:
-        order = max(60, self.follower.fewest_terms)
-        landscape = self._traced(z[0], order)
-        if landscape is None and (radii := self.follower.solve(order)):
-            landscape = solved_landscape(radii, self.scale, order)
-        if landscape is None:
-            return z
-        return climb(landscape.survey, landscape.survey(z), 20, self.tolerance / 100).z
+        Each round starts at right angles to the peaks so far, where none of those has any pull.
+        """
+        random, peaks = np.random.default_rng(1), landscape.survey(near_axes(self.n))
+        free, known = np.eye(self.n), peaks.z[:0]
+        for _ in range(_MOST_ROUNDS):
+            z = random.normal(size=(max(free.shape[1], _FEWEST_STARTS), self.n))
+            some = free.shape[1] if free.shape[1] > 1 else 0
+            z[:some] = z[:some] @ free @ free.T
+            peaks = climb(landscape.survey, _joined([peaks, landscape.survey(normalised(z))]), 10, 3e-4)
+            notable = peaks.z[peaks.height >= peaks.height[0] - _NOTABLE]
+            if (np.abs(notable @ known.T).max(axis=1, initial=0) > 0.99).all():
+                break
+            free, known = null_space(peaks.z, rcond=0.02), peaks.z
+        return peaks
 
+    def _contenders(self, z: Array) -> Array:
+        """Tightest first. A peak that is somewhat behind may still overtake, once it is placed with more terms."""
+        radius = self.follower.radius(z * self.scale, _ROUGH)
+        ranked = np.argsort(radius.estimate, kind="stable")
+        return z[ranked[radius.low[ranked] <= (1 + _ROUGH) * radius.high.min()]]
 
-def _contenders(radius: Radius, allowance: float) -> Array:
-    return np.flatnonzero(radius.low <= allowance * radius.high.min())
+    def _placed(self, z: Array, order: int) -> tuple[Array, int]:
+        """The same peaks, from as many terms as the tolerance needs or as can be had."""
+        wanted = np.sqrt(_MISPLACED / (_SHARE_FOR_PLACING * self.tolerance))
+        higher = int(np.ceil(min(wanted, _HIGHEST_PLACING_ORDER)))
+        while higher > order:
+            landscape = self._traced(z[0], higher)
+            if landscape is None and (radii := self.follower.solve(higher)):
+                landscape = solved_landscape(radii, self.scale, higher)
+            if landscape is not None:
+                return climb(landscape.survey, landscape.survey(z), 20, self.tolerance / 100).z, higher
+            higher = higher * 3 // 4
+        return z, order
 
 
 def _joined(surveys: list[Survey]) -> Survey:

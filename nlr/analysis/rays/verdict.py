@@ -8,7 +8,7 @@ from nlr.analysis.growth import WIDEST_RESOLVED, Growth, Terms, estimate_growth
 
 # The same estimate is made from these shares of the terms. A drift between them is error that the fits share.
 _SHORTER = (0.83, 0.69)
-_FEWEST_DEGREES, _SHARP = 28, np.log(1e-4)
+_FEWEST_DEGREES, _SHARP, _ABRUPT = 28, np.log(1e-4), np.log(1e-6)
 
 
 class Verdict(NamedTuple):
@@ -23,6 +23,12 @@ class Verdict(NamedTuple):
         return int(self.growth.reach[0])
 
     @property
+    def fades(self) -> bool:
+        """Whether the terms stop early by sinking into their errors. A polynomial's stop abruptly."""
+        last = max(self.reach, 1) - 1
+        return bool(self.growth.may_end[0] and self.terms.noise[0, last] > self.terms.logs[0, last] + _ABRUPT)
+
+    @property
     def is_blurred(self) -> bool:
         """Whether the errors of the last terms come near the terms' envelope."""
         logs, noise, radius = self.terms.logs[0], self.terms.noise[0], self.growth.estimate[0]
@@ -30,7 +36,7 @@ class Verdict(NamedTuple):
             return not (noise[1:] == -np.inf).all()
         tilt = np.log(radius) * np.arange(len(logs))
         envelope = (logs + tilt)[self.reach // 2 : self.reach].max()
-        return not (noise + tilt)[-len(logs) // 4 :].max() < envelope + _SHARP
+        return self.fades or not (noise + tilt)[-len(logs) // 4 :].max() < envelope + _SHARP
 
 
 def judge(terms: Terms, order: int) -> Verdict:
