@@ -128,7 +128,9 @@ def plants(count: int, seed: int, sizes: tuple[int, ...]) -> Iterator[tuple[nlr.
         n = sizes[i % len(sizes)]
         states, inputs = [f"x{j}" for j in range(n)], [f"u{j}" for j in range(1 + n // 3)]
         shapes = ["{}*{}", "{}*{}", "{}*{}*{}", "{}*sin({})", "{}^3", "{}*{}*u0"]
-        dynamics = [f"({random.normal()})*" + random.choice(shapes).format(*random.choice(states, 3)) for _ in states]
+        dynamics = [
+            f"({random.normal()})*" + random.choice(shapes).format(*random.choice(states, 3)) for _ in states
+        ]
         problem = nlr.Problem(
             states,
             inputs,

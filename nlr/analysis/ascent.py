@@ -56,9 +56,10 @@ class Landscape(NamedTuple):
 
 def distinct(found: Survey, same: float = _SAME) -> Array:
     """The places of those with no higher one close by, highest first."""
-    ranked = np.argsort(-found.height, kind="stable")
+    ranked = (-found.height).argsort(kind="stable")
     z = found.z[ranked]
-    return ranked[~np.tril(np.abs(np.einsum("in,jn->ij", z, z)) > same, -1).any(axis=1)]
+    highest_near = (np.abs(np.einsum("in,jn->ij", z, z)) > same).argmax(axis=1)
+    return np.asarray(ranked[highest_near == np.arange(len(z))])
 
 
 def climb(survey: Callable[[Array], Survey], found: Survey, steps: int, least_gain: float) -> Survey:
@@ -79,7 +80,7 @@ def climb(survey: Callable[[Array], Survey], found: Survey, steps: int, least_ga
         turn, rose = there.z - here.z, there.height > here.height
         curvature = (turn * (here.slope - there.slope)).sum(axis=1) / (np.square(turn).sum(axis=1) + 1e-300)
         secant = 1 / np.maximum(curvature, 1 / _LONGEST_STRIDE)
-        stride[moving] = np.where(rose, secant, np.clip(secant, length / 10, length / 2.5))
+        stride[moving] = np.where(rose, secant, np.minimum(np.maximum(secant, length / 10), length / 2.5))
         for held, new in zip(found, there, strict=True):
             held[moving[rose]] = new[rose]
     return found.take(distinct(found))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nlr.analysis.growth import FEWEST_TO_RESOLVE
 from nlr.analysis.inradius import Inradius, solved_inradius
 from nlr.analysis.radii import Radii, Radius, uniform
 from nlr.errors import ProblemError
@@ -23,7 +24,6 @@ class Convergence:
     def __init__(self, radii: Radii) -> None:
         self.radii, self._n = radii, radii.table.n
         self._has_series = radii.point.kink is None
-        self._in_unit_scales: dict[int, Inradius] = {}
 
     @cached_property
     def _tracer(self) -> "Tracer":
@@ -51,56 +51,37 @@ class Convergence:
             return follower.radius(rays, asked).reshape(shape)
 
     def inradius(self, scale: Array | None, tolerance: Any) -> Inradius:
-        asked, order = _as_tolerance(tolerance), self.radii.table.order
+        asked, scale = _as_tolerance(tolerance), np.ones(self._n) if scale is None else scale
         if not self._has_series:
             return Inradius(0.0, 0.0, np.inf, False, np.eye(self._n)[0])
-        if asked is None and scale is None:
-            found = self._unscaled_inradius(order)
-            return replace(found, direction=found.direction.copy())
-        scale = np.ones(self._n) if scale is None else scale
         if asked is None:
-            return solved_inradius(self.radii, scale, order)
+            return solved_inradius(self.radii, scale, self.radii.table.order)
         from nlr.analysis.rays.search import Search
 
         with self._follower() as follower:
             return Search(follower, scale, asked).run()
 
-    def _unscaled_inradius(self, order: int) -> Inradius:
-        if order not in self._in_unit_scales:
-            self._in_unit_scales[order] = solved_inradius(self.radii, np.ones(self._n), order)
-        return self._in_unit_scales[order]
+    def spectral(self, order: int) -> Radius:
+        """r* from the norms alone. A caller that has directional radii at hand corrects it by `under`."""
+        return self.radii.spectral(order) if self._has_series else uniform(1, 0.0).reshape(())
 
     def r_star(self, order: int) -> Radius:
-        if not self._has_series:
-            return uniform(1, 0.0).reshape(())
-        star = self.radii.spectral(order)
-        if self._n == 1 or order < _FIRST_BOUNDED_ORDER or np.isinf(star.low):
+        star = self.spectral(order)
+        if self._n == 1 or order <= FEWEST_TO_RESOLVE or np.isinf(star.low):
             return star
-        least = self._unscaled_inradius(order)
+        least = solved_inradius(self.radii, np.ones(self._n), order)
         return under(star, least.estimate, least.low, least.high)
 
 
-_FIRST_BOUNDED_ORDER = 7  # below it, no radius has the six terms that give it an upper end
-
-
 def under(star: Radius, estimate: Any, low: Any, high: Any) -> Radius:
-    """r*, corrected by radii that it cannot exceed: any along unit vectors, in the states' own units.
-
-    Each field of `star` may be an array, such as one over orders. Radii with no upper end are ignored.
-    """
-    estimate, low, high = (np.ravel(field)[np.isfinite(np.ravel(high))] for field in (estimate, low, high))
-    if not len(high):
+    """r*, corrected if its estimate exceeds any of these radii along unit vectors, in the states' own units."""
+    if not star.estimate > np.min(high, initial=np.inf):
         return star
-    tightest = np.argmin(high)
-    moved = np.where(star.estimate > high[tightest], estimate[tightest], star.estimate)
-    with np.errstate(invalid="ignore"):
-        lowered = np.fmin(star.low, star.low * (moved / star.estimate))
-    return replace(
-        star,
-        estimate=moved[()],
-        low=np.minimum(lowered, low[tightest]),
-        high=np.where(star.resolved, np.minimum(star.high, high[tightest]), star.high)[()],
-    )
+    estimate, low, high = (np.ravel(field)[np.argmin(high)] for field in (estimate, low, high))
+    # r* may lie well under every real direction's radius, so the interval keeps its share of room below.
+    room = star.low / star.estimate if star.estimate < np.inf else 0.0
+    high = high if star.resolved else star.high
+    return replace(star, estimate=estimate, low=np.minimum(low, estimate * room), high=high)
 
 
 def _as_tolerance(tolerance: Any) -> float | None:

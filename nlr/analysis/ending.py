@@ -22,12 +22,21 @@ _WITH_ROUNDOFF, _WITHOUT = np.array([1e3, 30, 2]), 2 * 30.0 ** np.arange(20)
 _ANY_SCALE = np.concatenate([_WITHOUT, 2 / 30.0 ** np.arange(1, 9)])
 
 
+def fades(terms: Terms, growth: Growth) -> Array:
+    """Where the terms stop early by sinking into their errors. Those of a polynomial stop abruptly."""
+    last = np.arange(len(terms.logs)), np.maximum(growth.reach, 1) - 1
+    return np.asarray(
+        growth.may_end & (growth.reach > 1) & (terms.logs[last] < terms.noise[last] + CLEAR_AFTER_A_GAP)
+    )
+
+
 def could_end(terms: Terms, growth: Growth) -> Array:
-    """Where no later term is at hand to show that it goes on."""
+    """Where the terms stop abruptly, and no later one is at hand to show that they go on."""
     if not growth.may_end.any():
         return growth.may_end
     later = np.arange(terms.logs.shape[1]) >= growth.reach[:, None]
-    return np.asarray(growth.may_end & ~(later & (terms.logs > terms.noise + CLEAR_AFTER_A_GAP)).any(axis=1))
+    goes_on = (later & (terms.logs > terms.noise + CLEAR_AFTER_A_GAP)).any(axis=1)
+    return np.asarray(growth.may_end & ~goes_on & ~fades(terms, growth))
 
 
 def series_ends(loop: Callable[[int], Loop], rays: Array, terms: Terms, growth: Growth, order: int) -> Array:

@@ -1,5 +1,6 @@
 """A radius of convergence and its interval, from the terms of a series in one variable."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ _CLEAR, CLEAR_AFTER_A_GAP = np.log(1e3), np.log(1e6)
 _VANISHED = np.log(1e-8)  # round-off this far under the envelope hides no term
 _MOST_LAGS, _FEWEST_TO_FIT, _LANES = 8, 4, 104
 # Resolved needs this many terms, an interval no wider than this, and no term lost below this degree.
-_FEWEST_TO_RESOLVE, WIDEST_RESOLVED, _ENOUGH_DEGREES = 6, 0.2, 30
+FEWEST_TO_RESOLVE, WIDEST_RESOLVED, _ENOUGH_DEGREES = 6, 0.2, 30
 
 
 class Terms(NamedTuple):
@@ -55,14 +56,14 @@ def estimate_growth(terms: Terms, order: int) -> Growth:
             rate[some] += correction
     margin = dissent + (0.4 + 50 / np.maximum(count, 1) ** 2) / np.maximum(reach, 1)
     whole = reach + gap > order
-    resolved = (count >= _FEWEST_TO_RESOLVE) & (margin < WIDEST_RESOLVED)
+    resolved = (count >= FEWEST_TO_RESOLVE) & (margin < WIDEST_RESOLVED)
     resolved &= whole | (reach >= _ENOUGH_DEGREES)
     with np.errstate(over="ignore", invalid="ignore"):
         estimate, low, high = np.exp(-rate), np.exp(-rate - margin), np.exp(margin - rate)
     if (blind := ~np.isfinite(slope)).any():
         estimate[blind] = low[blind] = _beneath_noise(terms.logs[blind, 0], terms.noise[blind, :order])
     high[~resolved] = np.inf
-    may_end = ~whole | ((count < _FEWEST_TO_RESOLVE) & (reach < max(order, 2)))
+    may_end = ~whole | ((count < FEWEST_TO_RESOLVE) & (reach < max(order, 2)))
     due, each = order - (order - reach) % step, np.arange(len(reach))
     with np.errstate(invalid="ignore"):
         hidden = terms.noise[each, due - 1] > terms.logs[each, reach - 1] + slope * (due - reach) + _VANISHED
@@ -164,9 +165,34 @@ def _envelope_slope(degrees: Array, height: Array) -> float:
 
 def flattened(terms: Terms, series: Array, degrees: Array, slope: Array) -> tuple[Array, Array]:
     """The terms over their envelope, as (degree, component, series), and the round-off on that scale."""
-    at, late = (series, degrees[:, None] - 1), len(degrees) // 2
-    tilt = EXPONENT * np.log(degrees[:, None]) - slope * degrees[:, None]
-    level = terms.logs[at] + tilt
-    top, worst = np.fmax.reduce(level[late:]), np.fmax.reduce((terms.noise[at] + tilt)[late:])
-    sizes = np.exp(np.minimum(level - top, 200.0))
-    return np.multiply(sizes[:, None], terms.units[at].swapaxes(1, 2), order="C"), np.exp(worst - top)
+    flat, roundoff = np.empty((len(degrees), terms.units.shape[2], len(series))), np.empty(len(series))
+    _flatten(
+        terms.logs,
+        terms.units,
+        terms.noise,
+        series,
+        degrees,
+        EXPONENT * np.log(degrees),
+        slope,
+        flat,
+        roundoff,
+    )
+    return flat, roundoff
+
+
+@in_place_kernel
+def _flatten(
+    logs: Array, units: Array, noise: Array, series: Array, degrees: Array, lift: Array, slope: Array,
+    flat: Array, roundoff: Array,
+) -> None:  # fmt: skip
+    for lane in range(len(series)):
+        s, top, worst = series[lane], -math.inf, -math.inf
+        for i in range(len(degrees) // 2, len(degrees)):
+            k, tilt = degrees[i], lift[i] - slope[lane] * degrees[i]
+            top, worst = max(top, logs[s, k - 1] + tilt), max(worst, noise[s, k - 1] + tilt)
+        roundoff[lane] = math.exp(worst - top)
+        for i in range(len(degrees)):
+            k = degrees[i]
+            size = math.exp(min(logs[s, k - 1] + lift[i] - slope[lane] * k - top, 200.0))
+            for c in range(units.shape[2]):
+                flat[i, c, lane] = size * units[s, k - 1, c]

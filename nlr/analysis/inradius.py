@@ -77,5 +77,7 @@ def solved_inradius(radii: Radii, scale: Array, order: int) -> Inradius:
     terms = radii.terms(rays)
     growth = estimate_growth(terms, order)
     if len(scale) > 1:  # with one state, it is that state's radius
-        growth = narrowed(terms, growth, growth.low <= growth.high.min())
-    return Inradius.least(as_radius(growth, series_ends(radii.loop, rays, terms, growth, order), terms), z, scale)
+        growth = narrowed(terms, growth)
+    return Inradius.least(
+        as_radius(growth, series_ends(radii.loop, rays, terms, growth, order), terms), z, scale
+    )

@@ -11,34 +11,45 @@ from nlr.series.kernel import Array
 
 _FEWEST_TERMS, _FEWEST_DEGREES, _LAGS_PER_TERM = 9, 19, 0.45
 _MOST_LAGS, _MOST_COMPONENTS, _MOST_ROUNDOFF, _LEAST_RIDGE = 24, 6, 1e-9, 1e-9
-_FAINTEST, _LEVELLING = 1e-4, 0.7
+_FAINTEST, _LEVELLING, _MOST_NARROWED = 1e-4, 0.7, 4
 
 
-def narrowed(terms: Terms, growth: Growth, chosen: Array) -> Growth:
-    """The weights are calibrated on the inradii of plants."""
-    estimate, low, high, resolved = (field.copy() for field in growth[:4])
-    enough = (growth.count >= _FEWEST_TERMS) & (growth.reach >= _FEWEST_DEGREES) & ~growth.may_end
-    for s in np.flatnonzero(chosen & enough & (estimate > 0) & (estimate < np.inf)):
-        count, reach, step = growth.count[s], growth.reach[s], growth.step[s]
-        degrees = np.arange(reach, 1, -step)[::-1]
-        flat, roundoff = flattened(terms, np.array([s]), degrees, -np.log(growth.estimate[[s]]))
-        if not roundoff[0] < _MOST_ROUNDOFF:
-            continue
-        plain, levelled = np.log(_ratios(_two_views(flat[:, :, 0]), degrees, roundoff[0])) / step
-        least, middle, most = sorted([0.0, plain, levelled])
-        margin = (0.3 + 50 / count**2) / reach + 2 * abs(plain - levelled) + (most - least) / 2
-        margin += 0.1 * growth.dissent[s]
-        if margin < min(WIDEST_RESOLVED, np.log(high[s] / estimate[s])):
-            estimate[s], low[s], high[s] = estimate[s] * np.exp([-middle, -middle - margin, margin - middle])
-            resolved[s] = True
-    return growth._replace(estimate=estimate, low=low, high=high, resolved=resolved)
+def narrowed(terms: Terms, growth: Growth) -> Growth:
+    """With narrower intervals for the few series that decide the least radius, and its lower end."""
+    growth = growth._replace(**{name: getattr(growth, name).copy() for name in growth._fields[:4]})
+    pending = (growth.count >= _FEWEST_TERMS) & (growth.reach >= _FEWEST_DEGREES) & ~growth.may_end
+    for _ in range(_MOST_NARROWED):
+        deciding = [s for s in (growth.estimate.argmin(), growth.low.argmin()) if pending[s]]
+        if not deciding:
+            break
+        s, pending[deciding[0]] = deciding[0], False
+        rate, margin = _correction(terms, growth, s)
+        if margin < WIDEST_RESOLVED and np.exp(margin) * growth.estimate[s] < growth.high[s]:
+            found = growth.estimate[s] * np.exp([-rate, -rate - margin, margin - rate])
+            growth.estimate[s], growth.low[s], growth.high[s], growth.resolved[s] = *found, True
+    return growth
+
+
+def _correction(terms: Terms, growth: Growth, s: np.intp) -> tuple[float, float]:
+    """To the rate of growth, and the half-width of its interval. The weights are calibrated on plants' inradii."""
+    reach, step = int(growth.reach[s]), int(growth.step[s])
+    degrees = np.arange(reach, 1, -step)[::-1].copy()
+    flat, roundoff = flattened(terms, np.array([s]), degrees, -np.log(growth.estimate[s : s + 1]))
+    if not (roundoff[0] < _MOST_ROUNDOFF and np.isfinite(flat).all()):
+        return 0.0, np.inf
+    plain, levelled = (np.log(_ratios(_two_views(flat[:, :, 0]), degrees, roundoff[0])) / step).tolist()
+    least, middle, most = sorted([0.0, plain, levelled])
+    dissent = 2 * abs(plain - levelled) + (most - least) / 2 + 0.1 * growth.dissent[s]
+    return middle, (0.3 + 50 / len(degrees) ** 2) / reach + dissent
 
 
 def _two_views(flat: Array) -> Array:
     """(2, degree, component): the terms' principal components as they are, and with the faint ones raised."""
     _, sizes, axes = np.linalg.svd(flat[len(flat) // 3 :], full_matrices=False)
     components = flat @ axes[:_MOST_COMPONENTS].T
-    return np.array([components, components / np.maximum(sizes[:_MOST_COMPONENTS] / sizes[0], _FAINTEST) ** _LEVELLING])
+    return np.array(
+        [components, components / np.maximum(sizes[:_MOST_COMPONENTS] / sizes[0], _FAINTEST) ** _LEVELLING]
+    )
 
 
 def _ratios(views: Array, degrees: Array, roundoff: float) -> Array:

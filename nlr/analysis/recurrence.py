@@ -47,7 +47,9 @@ def fitted_ratio(
     moments = np.zeros((len(weights), lags + 1, lags + 1, lanes))
     _weigh(products, degrees, first, lags, weights)
     _add_moments(products, weights, first, moments)
-    prior = np.array([(stiffness * steps * (steps / 3) ** (m - 1)) ** 2 if m else 1.0 for m in range(powers + 1)])
+    prior = np.array(
+        [(stiffness * steps * (steps / 3) ** (m - 1)) ** 2 if m else 1.0 for m in range(powers + 1)]
+    )
     work, c, scratch = np.empty((size + 1, size + 1, lanes)), np.empty((size, lanes)), np.empty((3, lanes))
     _regress(moments, prior, roundoff, max((count - first) / 3, 1.0), work, c, scratch)
     _invert_largest_root(c[:lags], work[0], work[1], scratch)

@@ -60,7 +60,7 @@ class Follower:
             point, self._solves[order] = self.solved.point, None
             if self._can_solve(order):
                 try:
-                    expansion = expand(point.hamiltonian.equations, point, order, "auto")
+                    expansion = expand(point.hamiltonian.equations, point, order, "auto", warn=False)
                     self._solves[order] = Radii(point, expansion)
                 except ProblemError:  # out of range, or of memory
                     pass
@@ -126,7 +126,7 @@ class Follower:
     def _ended(self, direction: Array, verdict: Verdict) -> Verdict:
         """With an infinite radius, if the series is a polynomial along this ray."""
         terms, growth, order = verdict.terms, verdict.growth, verdict.terms.logs.shape[1]
-        if 2 * verdict.reach > order or not could_end(terms, growth)[0] or verdict.fades:
+        if 2 * verdict.reach > order or not could_end(terms, growth)[0]:
             return verdict
         radii = self.solved if verdict.reach <= self.solved.table.order else self.solve(verdict.reach)
         if radii is None or not series_ends(radii.loop, direction[None], terms, growth, order)[0]:

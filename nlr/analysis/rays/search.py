@@ -15,7 +15,9 @@ from nlr.series.kernel import Array
 _SCOUTING_ORDER, _FEWEST_STARTS, _MOST_ROUNDS = 24, 24, 5
 _NOTABLE = 0.25  # how far under the highest peak a new one still shows that the search is not done
 _ROUGH = 0.1  # the tolerance with which peaks are first compared
-_MISPLACED = 5.0  # a peak placed with k terms has a radius up to this over k^2 too large, as measured on plants
+_MISPLACED = (
+    5.0  # a peak placed with k terms has a radius up to this over k^2 too large, as measured on plants
+)
 _SHARE_FOR_PLACING, _HIGHEST_PLACING_ORDER = 0.14, 400
 
 

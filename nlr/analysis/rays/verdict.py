@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlr.analysis.ending import fades
 from nlr.analysis.growth import WIDEST_RESOLVED, Growth, Terms, estimate_growth
 
 # The same estimate is made from these shares of the terms. A drift between them is error that the fits share.
 _SHORTER = (0.83, 0.69)
-_FEWEST_DEGREES, _SHARP, _ABRUPT = 28, np.log(1e-4), np.log(1e-6)
+_FEWEST_DEGREES, _SHARP = 28, np.log(1e-4)
 
 
 class Verdict(NamedTuple):
@@ -24,9 +25,7 @@ class Verdict(NamedTuple):
 
     @property
     def fades(self) -> bool:
-        """Whether the terms stop early by sinking into their errors. A polynomial's stop abruptly."""
-        last = max(self.reach, 1) - 1
-        return bool(self.growth.may_end[0] and self.terms.noise[0, last] > self.terms.logs[0, last] + _ABRUPT)
+        return bool(fades(self.terms, self.growth)[0])
 
     @property
     def is_blurred(self) -> bool:
