@@ -1,6 +1,6 @@
 """What a sweep costs beyond its solves, and how that grows with the count of points.
 
-Usage: python -m benchmarks.scale [--quick] [--cores N] [throughput] [growth] [scheduler]
+Usage: python -m benchmarks.scale [--quick] [--cores N] [waits] [throughput] [growth] [scheduler]
 The full run takes about 20 minutes on two cores, and 15 GB of disk in the temporary folder.
 """
 
@@ -18,17 +18,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 from benchmarks.problems import F8
+from benchmarks.timing import print_table, yardstick
+from nlr.machine import ONE_THREAD
 from nlr.study import study_from_mapping
 from nlr.sweep.clusters.settings import ClusterSettings
-from nlr.sweep.driver import Progress, block_sizes, sweep
-from nlr.sweep.execution.block import ONE_THREAD
+from nlr.sweep.driver import Progress, sweep
+from nlr.sweep.execution.backlog import Backlog
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.recipe import Recipe
 
 LARGE, WORKERS = 10**7, 1000
+ORDERS = [5, 10, 20, 30]
 SIMULATED = {"simulate": {"initial_states": [[0.3, 0, 0]], "horizon": 30}}
 
 
@@ -79,10 +83,9 @@ class Usage:
     disk: int = 0
 
 
-def role(process: psutil.Process) -> str:
-    command = " ".join(process.cmdline())
-    marks = {"solver_process": "solver", "multiprocessing": "worker", "snakemake": "workflow"}
-    return next((name for mark, name in marks.items() if mark in command), "command")
+def role(process: psutil.Process, command: psutil.Process) -> str:
+    """The command starts the workflow, and that starts the processes that solve and draw."""
+    return "command" if process == command else "workflow" if process.ppid() == command.pid else "solver"
 
 
 def peak_bytes(process: psutil.Process) -> int:
@@ -91,18 +94,22 @@ def peak_bytes(process: psutil.Process) -> int:
     return int(process.memory_info().rss)
 
 
+def run_command(mapping: dict[str, Any], directory: str, cores: int) -> list[Any]:
+    (study := Path(directory, "f8.yaml")).write_text(json.dumps(mapping))
+    options = ["--results", Path(directory, "results"), "--cores", str(cores)]
+    return [Path(sys.executable).with_name("nlr"), "run", study, *options]
+
+
 def whole_command(mapping: dict[str, Any], cores: int) -> Usage:
     usage = Usage(study_from_mapping(mapping).design.size)
     with tempfile.TemporaryDirectory() as directory:
-        (study := Path(directory, "f8.yaml")).write_text(json.dumps(mapping))
-        folder = Folder(Path(directory, "results", "f8"))
-        command = [Path(sys.executable).with_name("nlr"), "run", study, "--results", folder.path.parent]
+        folder, command = Folder(Path(directory, "results", "f8")), run_command(mapping, directory, cores)
         start = time.perf_counter()
-        run = psutil.Popen([*command, "--cores", str(cores)], stdout=subprocess.DEVNULL)
+        run = psutil.Popen(command, stdout=subprocess.DEVNULL)
         while run.poll() is None:
             with suppress(psutil.Error, ProcessLookupError):
                 for process in (run, *run.children(recursive=True)):
-                    name, peak = role(process), peak_bytes(process)
+                    name, peak = role(process, run), peak_bytes(process)
                     usage.peaks[name] = max(usage.peaks.get(name, 0), peak)
                     if name == "workflow" and not folder.stamp.exists():
                         usage.driver_seconds, usage.driver_peak = sum(process.cpu_times()[:2]), peak
@@ -123,16 +130,50 @@ def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
 
 
+def waits(cores: int, few: int, many: int, repeats: int) -> None:
+    """The best of several runs, unwatched. A further point is the slope between two sizes, on one core."""
+
+    def first_and_again(points: int) -> list[float]:
+        with tempfile.TemporaryDirectory() as directory:
+            command, times = run_command(f8(points, ORDERS), directory, cores), []
+            for _ in range(2):
+                start = time.perf_counter()
+                subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+                times.append(time.perf_counter() - start)
+        return times
+
+    units, runs = [], []
+    for _ in range(repeats):
+        units.append(yardstick())
+        runs.append([*first_and_again(few), first_and_again(many)[0]])
+    unit, (first, again, longer) = min(units), np.min(runs, axis=0)
+    further = cores * (longer - first) / (many - few)
+    solve, stored = (cores / bare_rate(f8(few, ORDERS), work, cores) for work in ("solve", "stored"))
+    print_table(
+        f"Waits: the F-8 at orders {ORDERS}, {cores} cores",
+        ["work", "time", "ratio"],
+        [
+            (f"{few} points, start to report", f"{first:.1f} s", f"{first / unit:,.0f} yardsticks"),
+            ("the same with nothing to do", f"{again:.1f} s", f"{again / unit:,.0f} yardsticks"),
+            ("each further point", f"{further * 1e3:.1f} ms", f"{further / solve:.2f} bare solves"),
+            (
+                "of which the solve and its analyses",
+                f"{stored * 1e3:.1f} ms",
+                f"{stored / solve:.2f} bare solves",
+            ),
+        ],
+    )
+
+
 def throughput(cores: int, seconds: float, name: str, more: dict[str, Any]) -> None:
     """The machine's speed drifts, so the bare loops run half before the command and half after it."""
-    orders = [5, 10, 20, 30]
-    study = f8(int(seconds * bare_rate(f8(200, orders) | more, "stored", cores)), orders) | more
+    study = f8(int(seconds * bare_rate(f8(200, ORDERS) | more, "stored", cores)), ORDERS) | more
     before = bare_rate(study, "stored", cores, every=2)
     usage = whole_command(study, cores)
     bare, rate = (before + bare_rate(study, "stored", cores, every=2)) / 2, usage.points / usage.seconds
-    print(f"Throughput: the F-8 at orders {orders}, {name}, {usage.points:,} points, {cores} cores")
+    print(f"Throughput: the F-8 at orders {ORDERS}, {name}, {usage.points:,} points, {cores} cores")
     print(f"  nlr run: {usage.seconds:.1f} s, {usage.after_solve:.1f} s of it reports; {rate:.1f} points/s")
-    print(f"  bare loops: {bare:.1f} points/s; {rate / bare:.0%} (target 80%: {verdict(rate >= 0.8 * bare)})")
+    print(f"  bare loops: {bare:.1f} points/s; {rate / bare:.0%} (target 90%: {verdict(rate >= 0.9 * bare)})")
     alone = bare_rate(study, "solve", cores, every=7)
     print(f"  bare loops of `solve` alone, with no radii or other analysis: {alone:.1f} points/s")
 
@@ -177,7 +218,8 @@ def extrapolate(small: Usage, large: Usage, task_cost: float, cores: int) -> Non
         return float(getattr(large, name) - getattr(small, name)) / (large.points - small.points)
 
     core_seconds, disk = cores * (per_point("seconds") - per_point("after_solve")), per_point("disk")
-    blocks, busy = len(list(block_sizes(LARGE, WORKERS, int(disk)))), LARGE * core_seconds / WORKERS
+    backlog, busy = Backlog(np.arange(LARGE), lambda: WORKERS, int(disk)), LARGE * core_seconds / WORKERS
+    blocks = sum(1 for _ in iter(lambda: len(backlog.take()), 0))
     print(f"Worked out, not run: {LARGE:,} such points on {WORKERS:,} workers")
     print(f"  workers: {core_seconds * 1e3:.2f} ms a point, so {busy:.0f} s each")
     print(f"  scheduler: {blocks:,} blocks, so {blocks * task_cost:.0f} s; with a task a point, ", end="")
@@ -195,7 +237,7 @@ def extrapolate(small: Usage, large: Usage, task_cost: float, cores: int) -> Non
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["throughput", "growth", "scheduler"])
+    parser.add_argument("parts", nargs="*", default=["waits", "throughput", "growth", "scheduler"])
     parser.add_argument("--quick", action="store_true", help="small sizes, at which the targets do not apply")
     parser.add_argument("--cores", type=int, default=2)
     arguments = parser.parse_args()
@@ -203,6 +245,8 @@ def main() -> None:
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     cores, quick, parts = arguments.cores, arguments.quick, arguments.parts
     whole_command(f8(100, [10]), cores)  # so that no timed run compiles a kernel
+    if "waits" in parts:
+        waits(cores, *((100, 200, 1) if quick else (200, 1200, 3)))
     if "throughput" in parts:
         for seconds, name, more in ((60, "radii", {}), (180, "radii", {}), (60, "one start", SIMULATED)):
             throughput(cores, seconds / 20 if quick else seconds, name, more)

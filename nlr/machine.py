@@ -1,11 +1,16 @@
 """The cores and the memory that this process may use, within a container or a batch job."""
 
+import gc
 import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+ONE_THREAD = {
+    f"{library}_THREADS": "1"
+    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
+}
 # Set for a solver process of a sweep: the bytes that are its own, of a memory that workers share.
 MEMORY_SHARE = "NLR_MEMORY_SHARE"
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -29,6 +34,11 @@ def available_cores() -> int:
     with suppress(KeyError, ValueError):  # not every Slurm confines its jobs
         counts.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
     return min(count for count in counts if count > 0)
+
+
+def collect_seldom() -> None:
+    """For a process of nlr's own. Looking for garbage takes a sixth of the time of its imports, and finds none."""
+    gc.set_threshold(100_000)
 
 
 def memory_share() -> float:

@@ -15,14 +15,15 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from nlr.errors import ProblemError
-from nlr.machine import available_cores
-from nlr.shipped import shipped
-from nlr.store.atomic import read_json
+from nlr.machine import ONE_THREAD, available_cores
+from nlr.store.atomic import read_json, write_json
 from nlr.study import Study, load_study, study_from_mapping
 from nlr.sweep.clusters.settings import cluster_settings
 from nlr.sweep.errors import RunError
-from nlr.sweep.execution.block import ONE_THREAD
+from nlr.sweep.execution.forked import Forked, can_fork
+from nlr.sweep.execution.solver_process import Process
 from nlr.sweep.folder import Folder
+from nlr.sweep.launch import Launch
 from nlr.sweep.progress import ProgressBars
 from nlr.sweep.request import Finished, Request, all_failed
 from nlr.sweep.reuse.earlier import is_current
@@ -34,8 +35,6 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 _LOADED_BYTES = 256e6
 _STOP_SECONDS, _LOG_LINES = 20, 30
-# As in profiles/default/config.yaml, which gives the reasons.
-_FLAGS = ("--nolock", "--rerun-incomplete", "--keep-going", "--force-use-threads", "--scheduler", "greedy")
 _AFTER_SOLVE = ("--allowed-rules", "all", "write_summary", "write_report", "write_index")
 
 
@@ -84,8 +83,12 @@ def run_studies(
     verbose: bool = False,
     retry: bool = False,
     fresh: bool = False,
+    fork: bool = False,
 ) -> list[Finished]:
-    """As `run`, for several studies. One that fails stops no other. `verbose` shows Snakemake's log."""
+    """As `run`, for several studies. One that fails stops no other. `verbose` shows Snakemake's log.
+
+    `fork` lets the workflow start as a copy of this process, if that holds nothing of a user's.
+    """
     request = Request(list(studies), _results_folder(results), cluster_settings(cluster), fresh)
     _check_names([study.name for study in studies])
     if client is not None:
@@ -98,9 +101,16 @@ def run_studies(
         stack.callback((bars := ProgressBars()).close)
         if client is not None:
             errors = _solve_with(client, stale, request, cores, bars)
-        if left := [study for study in studies if study.name not in errors]:
+        left = [study for study in studies if study.name not in errors]
+        if left and (verbose or not all(map(_is_reported, folders.values()))):
             flags = ["--cores", str(cores), *(_AFTER_SOLVE if client is not None else ())]
-            errors |= _run_workflow(replace(request, studies=left), flags, locks, bars, verbose)
+            solves_here = client is None and request.cluster.kind == "local"
+            solvers = min(cores, max((study.design.size for study in stale), default=0)) * solves_here
+            launch = Launch(replace(request, studies=left), flags, solvers)
+            errors |= _run_workflow(launch, locks, bars, verbose, fork and can_fork())
+            for folder in folders.values() if not errors else ():
+                with suppress(OSError):  # a full disk only means asking Snakemake again
+                    write_json(folder.reported, folder.output_times())
         for name, folder in folders.items():
             if not errors.keys() & {name, ""} and (error := all_failed(folder)):
                 errors[name] = error
@@ -161,6 +171,11 @@ def _expire(study: Study, folder: Folder, retry: bool, fresh: bool) -> bool:
     return stale
 
 
+def _is_reported(folder: Folder) -> bool:
+    """Snakemake would take seconds to find that it has nothing to do."""
+    return folder.stamp.exists() and read_json(folder.reported) == folder.output_times()
+
+
 def _solve_with(
     client: "Client", studies: list[Study], request: Request, cores: int, bars: ProgressBars
 ) -> dict[str, Exception]:
@@ -181,33 +196,24 @@ def _solve_with(
 
 
 def _run_workflow(
-    request: Request, flags: list[str], locks: list[int], bars: ProgressBars, verbose: bool
+    launch: Launch, locks: list[int], bars: ProgressBars, verbose: bool, fork: bool
 ) -> dict[str, Exception]:
     """Snakemake changes directory and takes over signals and logging, so it gets a process of its own."""
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(shipped("Snakefile")), *_FLAGS]
-    command += ["--profile", "none", "--workflow-profile", "none", "--rerun-triggers", "mtime"]
-    command += [*flags, "--config", "request=stdin"]
     listening, telling = os.pipe()
     errors: dict[str, Exception] = {}
     log: deque[str] = deque(maxlen=_LOG_LINES)
     with os.fdopen(listening, "rb") as events:
         with os.fdopen(telling, "wb"):
-            process = subprocess.Popen(
-                command,
-                cwd=request.results,
-                env=_environment(request.results),
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                pass_fds=[telling, *locks],
-            )
+            launch.request = replace(launch.request, events=telling)
+            process = (_fork if fork else _spawn)(launch, [telling, *locks])
         assert process.stdin and process.stdout
         copier = threading.Thread(target=_copy_log, args=(process.stdout, log, verbose), daemon=True)
         copier.start()
         try:
-            with suppress(BrokenPipeError):
-                process.stdin.write(pickle.dumps(replace(request, events=telling)))
-                process.stdin.flush()
+            if not fork:
+                with suppress(BrokenPipeError):
+                    process.stdin.write(pickle.dumps(launch))
+                    process.stdin.flush()
             for event in map(json.loads, events):
                 if "progress" in event:
                     bars.show(**event["progress"])
@@ -223,6 +229,28 @@ def _run_workflow(
             f"Its log ends:\n{''.join(log).rstrip()}"
         )
     return errors
+
+
+def _spawn(launch: Launch, descriptors: list[int]) -> Process:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "nlr.sweep.launch"],
+        cwd=launch.request.results,
+        env=_environment(launch.request.results),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        pass_fds=descriptors,
+    )
+
+
+def _fork(launch: Launch, descriptors: list[int]) -> Process:
+    def main() -> None:
+        os.dup2(1, 2)
+        os.environ.update(_environment(launch.request.results))
+        os.chdir(launch.request.results)
+        launch.run()
+
+    return Forked(main, descriptors)
 
 
 def _environment(results: Path) -> dict[str, str]:
@@ -245,7 +273,7 @@ def _copy_log(output: IO[bytes], log: deque[str], verbose: bool) -> None:
                 print(text, end="", file=sys.stderr, flush=True)
 
 
-def _stop(process: "subprocess.Popen[bytes]") -> None:
+def _stop(process: Process) -> None:
     """The workflow stops its cluster and ends when its standard input closes."""
     assert process.stdin
     with suppress(BrokenPipeError):

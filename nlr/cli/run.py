@@ -1,10 +1,11 @@
 """`nlr run`."""
 
+import os
+import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from nlr.cli.files import study_files
-from nlr.study import load_studies
+from nlr.machine import ONE_THREAD, collect_seldom
 from nlr.sweep.errors import RunError
 
 if TYPE_CHECKING:
@@ -12,6 +13,12 @@ if TYPE_CHECKING:
 
 
 def main(arguments: Namespace) -> None:
+    if own_process := "numpy" not in sys.modules:  # BLAS counts its threads as it is loaded
+        os.environ.update(ONE_THREAD)
+        collect_seldom()
+    from nlr.cli.files import study_files
+    from nlr.study import load_studies
+
     studies = load_studies(study_files(arguments.studies))
     from nlr.runner import run_studies  # only now: a refusal need not wait for Snakemake and Dask to load
 
@@ -24,6 +31,7 @@ def main(arguments: Namespace) -> None:
             verbose=arguments.verbose,
             retry=arguments.retry_failed,
             fresh=arguments.fresh,
+            fork=own_process,
         )
     except RunError as error:
         for study in error.finished:

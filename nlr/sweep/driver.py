@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
-from itertools import chain
-from math import ceil, prod
+from itertools import chain, count
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
@@ -25,7 +25,9 @@ from nlr.study import Study
 from nlr.sweep.clusters.settings import ClusterSettings
 from nlr.sweep.clusters.workers import Workers
 from nlr.sweep.errors import RunError, writing_to
-from nlr.sweep.execution.block import Block, solve_block
+from nlr.sweep.execution.backlog import Backlog
+from nlr.sweep.execution.block import solve_block
+from nlr.sweep.execution.points import Block
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.catalogue import Catalogue, among
 from nlr.sweep.reuse.earlier import Contents, neighbours
@@ -37,7 +39,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _LITTLE_BYTES = 200e6  # moved faster here than on a cluster
-_BLOCK_POINTS, _BLOCK_BYTES = 2000, 256e6
 _BORROWED = "neighbour"  # starts the names of files copied from another study's store
 _PASSES = 3  # over a study whose blocks are found damaged
 
@@ -50,15 +51,6 @@ class Progress:
     failed: int
     workers: int | None = None
     jobs: str = ""  # in a batch queue
-
-
-def block_sizes(points: int, workers: int, point_bytes: int) -> Iterator[int]:
-    """Blocks shrink towards the end, so that the workers finish together."""
-    largest = min(_BLOCK_POINTS, _BLOCK_BYTES / point_bytes, points / max(100, 10 * workers))
-    while points:
-        size = min(points, ceil(min(largest, max(largest / 16, points / (2 * workers)))))
-        points -= size
-        yield size
 
 
 def sweep(
@@ -127,6 +119,7 @@ class _Sweep:
             return
         new = self._assemble(name, failures)
         spare = self.catalogue.gather(self._spare(failures < 0), folder.blocks / f"spare-{name}.block")
+        folder.choice.unlink(missing_ok=True)  # or an export would take it for the new store's
         replace_folder(new, folder.store, folder.replaced)
         self._write_counts(failures)
         folder.pending.unlink()
@@ -154,7 +147,7 @@ class _Sweep:
             "reused": int((good & ~self.newly_solved).sum()),
             "failed": int((~good).sum()),
             "points": len(good),
-            "failures": {Status(code).name.lower(): count for code, count in causes.most_common()},
+            "failures": {Status(code).name.lower(): number for code, number in causes.most_common()},
             "seconds": round(time.monotonic() - self.started, 2),
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         }
@@ -166,7 +159,9 @@ class _Sweep:
         if fresh:
             files = [file for file in files if file.name.startswith(self.name)]
         little = sum(file.stat().st_size for file in files) < 5 * _LITTLE_BYTES
-        for file, entries in self.workers.run((partial(check_file, file) for file in files), "check", little):
+        for file, entries in self.workers.move(
+            (partial(check_file, file) for file in files), "check", little
+        ):
             self.catalogue.add(file, entries[~np.isin(entries["tag"], VERDICTS)])
         if fresh:
             return
@@ -186,7 +181,7 @@ class _Sweep:
         little = self.point_bytes * prod(contents.dims.values()) < _LITTLE_BYTES
         tasks = contents.unpacking(store, self.recipe, self.scratch / name, only)
         if first := next(tasks, None):  # a cluster is not started for nothing
-            yield from self.workers.run(chain([first], tasks), "unpack", little)
+            yield from self.workers.move(chain([first], tasks), "unpack", little)
 
     def _find(self, part: str) -> NDArray[Any]:
         number = self.recipe.order * (part == "solve")
@@ -214,9 +209,11 @@ class _Sweep:
         if not len(todo):
             return
         self.workers.cores = min(self.workers.cores, len(left))
-        solved = []
-        for files in self.workers.run(self._blocks(f"{name}-{number}", todo, missing), "solve"):
-            for file, entries in files:
+        backlog = Backlog(todo, self.workers.count, self.point_bytes, self.workers.settings.block_size)
+        blocks, solved = self._blocks(f"{name}-{number}", backlog, missing), []
+        for worked in self.workers.run(lambda: next(blocks) if backlog else None, "solve"):
+            backlog.hand_back(worked.left, worked.seconds)
+            for file, entries in worked.files:
                 tags = entries["tag"]
                 solved.append(entries["key"][tags == SOLVED])
                 done, failed = done + int(np.isin(tags, VERDICTS).sum()), failed + int((tags == FAILED).sum())
@@ -225,31 +222,28 @@ class _Sweep:
         self.newly_solved |= among(self.keys, np.concatenate(solved))
 
     def _blocks(
-        self, name: str, todo: NDArray[Any], missing: dict[str, NDArray[Any]]
+        self, name: str, backlog: Backlog, missing: dict[str, NDArray[Any]]
     ) -> Iterator[partial[Any]]:
         needed = {name for part in self.recipe.analyses for name in self.recipe.needs(part)}
         rows = {"solve": self._solves()} | {part: self._find(part) for part in needed}
         earlier = {part: self.catalogue.select(found) for part, found in rows.items()}
-        recipe, start = pickle.dumps(self.recipe), 0
-        if size := self.workers.settings.block_size:
-            sizes: Any = [size] * ceil(len(todo) / size)
-        else:
-            sizes = block_sizes(len(todo), self.workers.count(), self.point_bytes)
-        for size in sizes:
-            points = todo[start : start + size]
+        recipe = pickle.dumps(self.recipe)
+        for number in count():
+            points = backlog.take()
             columns = self.study.design.columns(points)
             block = Block(
-                stem=self.folder.blocks / f"{name}-{start}",
+                stem=self.folder.blocks / f"{name}-{number}",
                 scratch=self.scratch,
                 recipe=recipe,
                 time_limit=self.study.time_limit,
+                seconds=backlog.seconds,
+                points=points,
                 keys=self.keys[points],
                 values=np.array([columns[name] for name in self.recipe.swept]).reshape(-1, len(points)).T,
                 part_keys={part: keys[points] for part, keys in self.part_keys.items()},
                 earlier={part: found.take(points) for part, found in earlier.items()},
                 missing={part: flags[points] for part, flags in missing.items()},
             )
-            start += size
             yield partial(solve_block, block)
 
     def _assemble(self, name: str, failures: NDArray[Any]) -> Path:
@@ -285,7 +279,7 @@ class _Sweep:
                         failed,
                     )
 
-        for _ in self.workers.run(tasks(), "store", self.point_bytes * design.size < _LITTLE_BYTES):
+        for _ in self.workers.move(tasks(), "store", self.point_bytes * design.size < _LITTLE_BYTES):
             pass
         seal(new)
         return new

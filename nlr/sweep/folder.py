@@ -34,6 +34,10 @@ class Folder:
         return self.path / "run.json"
 
     @property
+    def choice(self) -> Path:
+        return self.path / "choice.json"
+
+    @property
     def blocks(self) -> Path:
         """Finished work that is not in the store."""
         return self.path / "blocks"
@@ -58,6 +62,11 @@ class Folder:
         return self.state / "solved"
 
     @property
+    def reported(self) -> Path:
+        """The `output_times` as the last workflow to succeed left them."""
+        return self.state / "reported.json"
+
+    @property
     def replaced(self) -> Path:
         return self.state / "replaced"
 
@@ -67,6 +76,12 @@ class Folder:
 
     def scratch(self, run: str) -> Path:
         return self.state / f"scratch-{run}"
+
+    def output_times(self) -> dict[str, int]:
+        outputs = [*self.path.glob("[!.]*"), self.stamp, self.path.parent / "index.html"]
+        return {
+            os.path.relpath(path, self.path): path.stat().st_mtime_ns for path in outputs if path.exists()
+        }
 
     def block_files(self) -> list[Path]:
         return sorted(self.blocks.glob("*.block"))

@@ -3,14 +3,14 @@
 import gc
 import json
 import os
-import pickle
 import signal
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,9 @@ from nlr.sweep.clusters.settings import cluster_settings
 from nlr.sweep.clusters.workers import check_interrupted, interrupted
 from nlr.sweep.driver import Progress, sweep
 from nlr.sweep.errors import RunError, writing_to
+from nlr.sweep.execution.solver_process import Died, ask
 from nlr.sweep.folder import Folder
+from nlr.sweep.launch import Launch, write
 from nlr.sweep.progress import ProgressBars
 from nlr.sweep.request import Request, all_failed
 from nlr.sweep.reuse.earlier import is_current
@@ -38,12 +40,14 @@ class Stages:
 
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         self._workflow, self._writing, self._bars = workflow, threading.Lock(), ProgressBars()
+        self._artist = Launch.current.artist if Launch.current else None
+        self._drawing = threading.Lock() if self._artist else self._writing
         self._planned: set[str] = set()
         self._is_whole_workflow = False
         with _refusing():
             if workflow.modifier.path_modifier.prefix:
                 raise ProblemError("nlr's module takes no `prefix`. Set `results` in its config instead.")
-            self.request = _from_runner() if config.get("request") else _from_config(config)
+            self.request = Launch.current.request if Launch.current else _from_config(config)
             self.results = str(_plain(self.request.results if self.request.events is None else Path()))
             self.studies = {
                 str(_plain(Path(self.results, study.name))): study for study in self.request.studies
@@ -93,7 +97,7 @@ class Stages:
 
     def _interrupt(self, *_: Any) -> None:
         """Snakemake waits for a running rule. A sweep ends itself, and a report is not worth the wait."""
-        if self._writing.locked() and self._is_whole_workflow:
+        if (self._writing.locked() or self._drawing.locked()) and self._is_whole_workflow:
             os._exit(130)
         if not (interrupted.is_set() and self._is_whole_workflow):
             interrupted.set()
@@ -125,17 +129,30 @@ class Stages:
             if not folder.stamp.exists() and (error := all_failed(folder)):
                 raise error
 
-    def write(self, writer: Callable[..., Any], path: str, log: str, *outputs: str) -> None:
-        """Call `writer` with a study's store and the outputs. Matplotlib draws for one thread at a time."""
-        folder = self.folder(path)
-        with self._writing, self._stage(path, log), self._locked(folder, shared=True):
-            writer(folder.store, *(folder.path / Path(output).name for output in outputs))
+    def write(self, writer: str, path: str, log: str, *outputs: str) -> None:
+        """Call that function of `nlr.report` with a study's store and the outputs."""
+        with self._writing, self._outputs(path, log, outputs) as files:
+            write(writer, *files)
 
-    def index(self, writer: Callable[..., Any], log: str, page: str) -> None:
+    def draw(self, writer: str, path: str, log: str, *outputs: str) -> None:
+        """As `write`, for one that uses Matplotlib, which draws for one thread at a time."""
+        with self._drawing, self._outputs(path, log, outputs) as files:
+            if self._artist and self._artist.returncode is None:
+                with suppress(Died):
+                    return ask(self._artist, partial(write, writer, *files), lambda: None)
+            write(writer, *files)
+
+    @contextmanager
+    def _outputs(self, path: str, log: str, outputs: tuple[str, ...]) -> Iterator[list[Path]]:
+        folder = self.folder(path)
+        with self._stage(path, log), self._locked(folder, shared=True):
+            yield [folder.store, *(folder.path / Path(output).name for output in outputs)]
+
+    def index(self, log: str, page: str) -> None:
         """The index covers every study in the results folder, whichever run made it."""
         folders = sorted(path for path in self.request.results.iterdir() if Folder(path).store.is_dir())
         with self._writing, self._stage(self.results, log):
-            writer(folders, self.request.results / Path(page).name)
+            write("write_index", folders, self.request.results / Path(page).name)
 
     @contextmanager
     def _stage(self, path: str, log: str) -> Iterator[None]:
@@ -190,18 +207,6 @@ def _from_config(config: Mapping[str, Any]) -> Request:
     with located("fresh"):
         fresh = flag(config.get("fresh", False))
     return Request(studies, results, cluster_settings(config.get("cluster")), fresh)
-
-
-def _from_runner() -> Request:
-    """The request comes on standard input, which closes if the runner dies."""
-    request: Request = pickle.load(sys.stdin.buffer)
-
-    def stop_with_runner() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        os.kill(os.getpid(), signal.SIGTERM)
-
-    threading.Thread(target=stop_with_runner, daemon=True).start()
-    return request
 
 
 @contextmanager

@@ -38,6 +38,11 @@ def hang():
     time.sleep(600)
 
 
+def sign_and_hang(path):
+    Path(path).write_text(str(os.getpid()))
+    hang()
+
+
 def spin():
     """In C, where no signal handler runs."""
     sum(count())

@@ -2,6 +2,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -16,7 +17,7 @@ from nlr.sweep.clusters import settings, workers
 from nlr.sweep.clusters.job_script import security_from
 from nlr.sweep.clusters.settings import cluster_settings
 from nlr.sweep.errors import RunError
-from nlr.sweep.execution import block
+from nlr.sweep.execution import solver_process
 from tests.sweep import hazards
 from tests.sweep.harness import PENDULUM, ROOT, Sweeper, assert_same_bits, axis, wait_until
 
@@ -27,7 +28,7 @@ def test_workers_and_blocks_of_any_number_give_the_same_bits_and_stay_on_loopbac
     monkeypatch.setattr(slabs, "_MOST_POINTS", 8)
     study = {"sweep": {"q": axis(7), "limit": [2, "inf"]}}
     sweeper(PENDULUM, **study, cluster={"block_size": 100})
-    before, listening = set(psutil.Process().children()), set()
+    listening = set()
     own = {connection.laddr for connection in psutil.Process().net_connections()}
 
     def look(progress):
@@ -41,18 +42,24 @@ def test_workers_and_blocks_of_any_number_give_the_same_bits_and_stay_on_loopbac
     assert local(PENDULUM, **study, cluster={"block_size": 1}, cores=2, on_progress=look) == (12, 2, 0)
     assert_same_bits(local.read(), sweeper.read())
     assert {address.ip for address in listening - own} == {"127.0.0.1"}
-    left = set(psutil.Process().children()) - before
-    assert not [process for process in left if "spawn_main" in " ".join(process.cmdline())]
 
 
-def test_a_point_that_kills_its_dask_worker_fails_alone_and_blas_has_one_thread(sweeper, monkeypatch):
+def test_blas_has_one_thread_whatever_the_environment_says(sweeper, monkeypatch):
+    monkeypatch.setattr(solver_process, "idle", [])
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
-    local = Sweeper(sweeper.path, None, {1: hazards.kill_worker, 3: hazards.tell_threads})
-    assert local(sweep={"a": [1, 2, 3]}, cluster={"block_size": 3}) == (1, 0, 2)
-    store = local.read()
-    assert store.status.values.tolist() == [Status.WORKER_KILLED, Status.SOLVED, Status.ERROR]
-    assert store.message.values[2] == "RuntimeError: [1]"
+    sweeper.hazards = {2: hazards.tell_threads}
+    sweeper(sweep={"a": [1, 2]})
+    assert sweeper.read().message.values[1] == "RuntimeError: [1]"
+
+
+@pytest.mark.thorough
+def test_a_point_that_kills_its_dask_worker_fails_alone(sweeper):
+    remote = Sweeper(sweeper.path, None, {1: hazards.kill_worker})
+    with LocalCluster(1, 1, **THREADED | {"processes": True}) as cluster:
+        counts = remote(sweep={"a": [1, 2]}, cluster={"address": cluster.scheduler_address, "block_size": 2})
+    assert counts == (1, 0, 1)
+    assert remote.read().status.values.tolist() == [Status.WORKER_KILLED, Status.SOLVED]
 
 
 def test_workers_share_the_memory_that_a_solve_may_take(sweeper, monkeypatch):
@@ -102,18 +109,30 @@ def test_a_worker_that_cannot_see_the_results_folder_says_so(sweeper, monkeypatc
 
 
 def test_a_solver_that_cannot_start_is_an_error_and_not_the_fault_of_a_point(sweeper, monkeypatch):
-    monkeypatch.setattr(block, "idle_solvers", [])
-    monkeypatch.setattr(block.sys, "executable", shutil.which("false"))
+    monkeypatch.setattr(solver_process, "idle", [])
+    monkeypatch.setattr(solver_process.sys, "executable", shutil.which("false"))
     with pytest.raises(RunError, match="the solver does not start"):
         sweeper()
 
 
-@pytest.mark.parametrize("points", [1, 7, 1000, 100_000, 10**7])
-@pytest.mark.parametrize("workers", [1, 2, 1000])
-def test_blocks_cover_the_points_keep_every_worker_busy_and_are_few(points, workers):
-    sizes = list(driver.block_sizes(points, workers, 30_000))
-    assert sum(sizes) == points and sizes == sorted(sizes, reverse=True) and sizes[-1] >= 1
-    assert min(points, workers) <= len(sizes) <= 150 + points / 2000 + 25 * workers
+def test_solvers_that_ended_while_they_were_idle_are_replaced(sweeper):
+    ended = [subprocess.Popen("true", stdin=subprocess.PIPE, stdout=subprocess.PIPE) for _ in range(9)]
+    assert not any(process.wait() for process in ended)
+    solver_process.idle += ended
+    assert sweeper() == (6, 0, 0)
+
+
+def test_an_interruption_does_not_wait_for_a_point(sweeper, tmp_path):
+    hanging = tmp_path / "pid"
+    local = Sweeper(sweeper.path, None, {1: partial(hazards.sign_and_hang, hanging)})
+
+    def interrupt(_):
+        if hanging.exists() and hanging.read_text():
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        local(sweep={"a": [1]}, on_progress=interrupt)
+    assert not psutil.pid_exists(int(hanging.read_text()))
 
 
 @pytest.mark.parametrize(
@@ -161,7 +180,7 @@ def test_the_loss_of_the_scheduler_ends_the_run_and_loses_nothing(sweeper):
     with LocalCluster(1, 1, protocol="tcp", **THREADED) as cluster:
 
         def close(progress):
-            if progress.done == 2:
+            if progress.done >= 2:
                 cluster.close()
 
         with pytest.raises(RunError, match="the scheduler is gone"):

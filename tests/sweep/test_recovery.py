@@ -8,7 +8,7 @@ import pytest
 from nlr.study import study_from_mapping
 from nlr.sweep import driver
 from nlr.sweep.errors import RunError
-from nlr.sweep.execution.block import idle_solvers
+from nlr.sweep.execution.solver_process import idle
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.earlier import is_current
 from nlr.sweep.reuse.prune import prune
@@ -52,7 +52,9 @@ def flip_a_bit(file, place):
 def test_a_run_stopped_at_any_step_is_finished_with_nothing_lost(sweeper, unbroken, owner, step, replaced):
     sweeper()
     before = sweeper.read()
+    sweeper.folder.choice.write_text("null")
     stop_at(sweeper, owner, step)
+    assert not (replaced and sweeper.folder.choice.exists())
     assert_same_bits(sweeper.read(), unbroken if replaced else before)
     assert not is_current(study_from_mapping(SCALAR | EDITED), sweeper.folder)
     assert sweeper(**EDITED) == (0, 6, 0)
@@ -131,7 +133,7 @@ def test_a_damaged_store_is_noticed_and_mended(sweeper, unbroken, name, damage, 
 def test_a_disk_that_fills_up_leaves_the_earlier_results_whole(sweeper, unbroken):
     sweeper()
     before = sweeper.read()
-    solver = idle_solvers[-1]
+    solver = idle[-1]
     limits = resource.prlimit(solver.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(solver.pid, resource.RLIMIT_FSIZE, (100, limits[1]))
     try:

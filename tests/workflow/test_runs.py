@@ -194,6 +194,10 @@ def test_a_client_is_used_and_left_open_and_a_second_run_does_nothing(tmp_path, 
     before = times(tmp_path / "results/study")
     assert_same_bits(nlr.run(SMALL | {"sweep": {"q": [0, 4]}}, client=client), dataset)
     assert times(tmp_path / "results/study") == before
+    assert len(list(tmp_path.glob("results/.snakemake/log/*"))) == 1  # Snakemake was not even started
+    (table := tmp_path / "results/study/summary.csv").unlink()
+    nlr.run(SMALL | {"sweep": {"q": [0, 4]}}, client=client)
+    assert table.exists() and worker.state.executed_count == tasks + 2
 
 
 def test_a_study_in_which_every_point_fails_is_an_error_with_its_results_written(tmp_path, client):

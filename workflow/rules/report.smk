@@ -14,9 +14,7 @@ rule write_summary:
         folder=STUDY_FOLDERS,
     localrule: True
     run:
-        from nlr.report import write_summary
-
-        stages.write(write_summary, wildcards.folder, log.text, output.table)
+        stages.write("write_summary", wildcards.folder, log.text, output.table)
 
 
 rule write_report:
@@ -40,9 +38,7 @@ rule write_report:
         folder=STUDY_FOLDERS,
     localrule: True
     run:
-        from nlr.report import write_report
-
-        stages.write(write_report, wildcards.folder, log.text, *output)
+        stages.draw("write_report", wildcards.folder, log.text, *output)
 
 
 rule write_index:
@@ -54,6 +50,4 @@ rule write_index:
         text=in_results(".index.log"),
     localrule: True
     run:
-        from nlr.report import write_index
-
-        stages.index(write_index, log.text, output.page)
+        stages.index(log.text, output.page)

@@ -8,9 +8,9 @@ from typing import Any
 
 from distributed.security import Security
 
+from nlr.machine import ONE_THREAD
 from nlr.sweep.clusters.job_options import DIRECTIVE, queue_class
 from nlr.sweep.clusters.settings import ClusterSettings
-from nlr.sweep.execution.block import ONE_THREAD
 
 _ROLES = ("client", "scheduler", "worker")
 _LOOPBACK = "127.0.0.1:0"

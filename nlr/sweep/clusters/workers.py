@@ -6,17 +6,18 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
+
+import psutil
 
 from nlr.machine import available_bytes
 from nlr.sweep.clusters.job_options import QUEUES
 from nlr.sweep.clusters.settings import ClusterSettings
 from nlr.sweep.errors import RunError
-from nlr.sweep.execution.block import KEEP_MEMORY, ONE_THREAD
+from nlr.sweep.execution.solver_process import until_done
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -30,6 +31,7 @@ _TICK, _CENSUS, _FETCH = 0.2, 1.0, 10.0  # seconds
 _TASKS_PER_WORKER = 4
 _RESUBMISSIONS = 100  # of one task, each after Dask has given up on it for the workers that it lost
 _LOST = "the scheduler is gone, or has dropped the sweep's tasks. Finished solves are kept: run again."
+Task = Callable[[], Any]
 _LOOPBACK = "127.0.0.1"
 # With no dashboard to feed, Dask's watch on itself would only take a few per cent of every core.
 _UNWATCHED = {
@@ -38,7 +40,7 @@ _UNWATCHED = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.scheduler.active-memory-manager.start": False,
 }
-# A local worker's memory limit is only the share that its solver may ask for.
+# A local worker's memory limit only says what its solvers may ask for.
 _UNPOLICED = {
     f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause", "terminate")
 }
@@ -88,21 +90,22 @@ class Workers(ExitStack):
             ) from None
 
     def _local_cluster(self) -> Any:
+        """One worker in this process, whose threads only pass tasks on, each to a solver process."""
         import dask
         from distributed import LocalCluster
 
         self.enter_context(dask.config.set(_UNWATCHED | _UNPOLICED))
-        self.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": ONE_THREAD | KEEP_MEMORY}))
         return LocalCluster(
-            n_workers=self.cores,
-            threads_per_worker=1,
+            processes=False,
+            n_workers=1,
+            threads_per_worker=self.cores,
+            protocol="tcp",
             host=_LOOPBACK,
             dashboard_address=f"{_LOOPBACK}:0",
             worker_dashboard_address=None,
             scheduler_kwargs={"dashboard": False},
-            memory_limit=max(available_bytes() // self.cores, 2),
+            memory_limit=available_bytes() + psutil.Process().memory_info().rss,
             local_directory=str(self._scratch),
-            env=ONE_THREAD,
             silence_logs=logging.CRITICAL,
         )
 
@@ -130,15 +133,21 @@ class Workers(ExitStack):
                 "See the workers' logs, or raise the cluster's `wait`."
             )
 
-    def run(self, tasks: Iterable[Callable[[], Any]], name: str, here: bool = False) -> Iterator[Any]:
-        """Results as they come. `here` runs the tasks in this process: a little work is not worth a queue."""
-        if not here:
-            try:
-                yield from self._run_on_cluster(iter(tasks), name)
-            except Exception as error:
-                if isinstance(error, RunError) or not self._is_lost(error):
-                    raise
-                raise RunError(_LOST) from error
+    def run(self, next_task: Callable[[], Task | None], name: str) -> Iterator[Any]:
+        """Results as they come. `next_task` gives None while there is none, and is asked again after each result."""
+        try:
+            yield from self._run_on_cluster(next_task, name)
+        except Exception as error:
+            if isinstance(error, RunError) or not self._is_lost(error):
+                raise
+            raise RunError(_LOST) from error
+
+    def move(self, tasks: Iterable[Task], name: str, little: bool) -> Iterator[Any]:
+        """The results of tasks that move data. A little of that is not worth starting a cluster, or a queue."""
+        at_hand = self.settings.kind == "local" and not self._given and "client" in vars(self)
+        if at_hand or not little:
+            apart = (partial(until_done, task) for task in tasks)
+            yield from self.run(lambda: next(apart, None), name)
             return
         for task in tasks:
             check_interrupted()
@@ -151,13 +160,13 @@ class Workers(ExitStack):
             "client" in vars(self) and self.client.status != "running"
         )
 
-    def _run_on_cluster(self, tasks: Iterator[Callable[[], Any]], name: str) -> Iterator[Any]:
+    def _run_on_cluster(self, next_task: Callable[[], Task | None], name: str) -> Iterator[Any]:
         from distributed import KilledWorker
 
-        running: dict[Any, tuple[Callable[[], Any], int]] = {}
+        running: dict[Any, tuple[Task, int]] = {}
         ended: queue.Queue[Any] = queue.Queue()
 
-        def submit(task: Callable[[], Any], losses: int = 0) -> None:
+        def submit(task: Task, losses: int = 0) -> None:
             future = self.client.submit(task, key=f"{name}-{uuid4().hex}")
             running[future] = task, losses
             future.add_done_callback(ended.put)
@@ -166,7 +175,7 @@ class Workers(ExitStack):
             # Only a few tasks for each worker exist at a time, however many the sweep has.
             while True:
                 check_interrupted()
-                for task in islice(tasks, max(0, _TASKS_PER_WORKER * self.count() - len(running))):
+                while len(running) < _TASKS_PER_WORKER * self.count() and (task := next_task()):
                     submit(task)
                 if not running:
                     return
