@@ -19,5 +19,5 @@ include: "workflow/rules/report.smk"
 rule all:
     default_target: True
     input:
-        in_each_folder(".state/solved", "summary.csv", "report.html"),
+        in_each_folder(".state/solved", "summary.csv", "choice.json", "report.html"),
         in_results("index.html"),

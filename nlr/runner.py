@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 _LOADED_BYTES = 256e6
 _STOP_SECONDS, _LOG_LINES = 20, 30
-_AFTER_SOLVE = ("--allowed-rules", "all", "write_summary", "write_report", "write_index")
+_AFTER_SOLVE = ("--allowed-rules", "all", "write_summary", "write_choice", "write_report", "write_index")
 
 
 def run(

@@ -61,6 +61,7 @@ def test_snakemake_runs_the_listed_studies_and_then_only_an_edited_one(clone):
     assert (first := snakemake(clone, "--cores", "1")).returncode == 0, first.stderr
     assert sorted([counts(one), counts(two)]) == [(0, 1, 0), (1, 0, 0)]
     assert {"study.zarr", "summary.csv", "report.html", "run.json"} <= {path.name for path in one.iterdir()}
+    assert json.loads((one / "choice.json").read_text()) is None  # nothing was simulated
 
     before = times(one)
     (clone / "one.yaml").write_text(json.dumps(SMALL) + "\n# only a comment")

@@ -17,6 +17,20 @@ rule write_summary:
         stages.write("write_summary", wildcards.folder, log.text, output.table)
 
 
+rule write_choice:
+    input:
+        stamp=rules.solve_study.output.stamp,
+    output:
+        choice="{folder}/choice.json",
+    log:
+        text="{folder}/logs/choice.log",
+    wildcard_constraints:
+        folder=STUDY_FOLDERS,
+    localrule: True
+    run:
+        stages.write("write_choice", wildcards.folder, log.text, output.choice)
+
+
 rule write_report:
     input:
         stamp=rules.solve_study.output.stamp,
@@ -37,6 +51,7 @@ rule write_report:
     wildcard_constraints:
         folder=STUDY_FOLDERS,
     localrule: True
+    priority: 1  # it takes the longest
     run:
         stages.draw("write_report", wildcards.folder, log.text, *output)
 
