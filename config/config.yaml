@@ -4,6 +4,7 @@ studies:
   - config/studies/f8.yaml
   - config/studies/f8_saturated.yaml
   - config/studies/quadrotor.yaml
+  - config/studies/van_der_pol.yaml
 
 results: results
 

@@ -1,8 +1,9 @@
 """A law fitted to optimal paths over a region, with the evidence for it."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from nlr.analysis.fit.result import Fit
 from nlr.analysis.fit.validation import Validation
@@ -64,3 +65,11 @@ class Fitted(Controller):
     def to_arrays(self) -> dict[str, Array]:
         """Plain arrays from which `Solution.restore_fit` rebuilds this law."""
         return self._fit.to_arrays()
+
+
+class StoredFit(NamedTuple):
+    """What a study asked for, and the way to the law that it got."""
+
+    region: Any
+    order: int | None
+    restore: Callable[[], Fitted]

@@ -23,7 +23,7 @@ from nlr.analysis.simulation import Simulation
 from nlr.controller import Controller
 from nlr.errors import ProblemError
 from nlr.export.casadi_functions import Functions
-from nlr.fitted import Fitted
+from nlr.fitted import Fitted, StoredFit
 from nlr.laws.law import Gives, Law
 from nlr.laws.named import Solved, named_law
 from nlr.model.arguments import as_order, as_points
@@ -57,6 +57,7 @@ class Solution:
         self.problem, self._point, self._expansion = problem, point, expansion
         self._n, self._m, self._gradient = len(point.state), len(point.input), expansion.gradient
         self._u, self._w = expansion.inputs(self._m)
+        self._stored_fit: StoredFit | None = None
 
     def __repr__(self) -> str:
         return (
@@ -270,13 +271,23 @@ class Solution:
         return optimum(self._search(), x0)
 
     def fit(
-        self, region: Any, order: int | None = None, *, progress: bool = True, warn: bool = True
+        self, region: Any = None, order: int | None = None, *, progress: bool = True, warn: bool = True
     ) -> Fitted:
         """A near-optimal law for the whole region: of this order, or of the lowest that is good enough.
 
         It does not depend on the order solved. It warns of any part of the region that it does not stabilise.
+        A solution that was loaded from a study with `fit` needs no region, and has that study's law ready.
         """
-        fitted = Fitted.of(fit(self._search(), self._region(region), order, progress), self._controller(1))
+        stored = self._stored_fit
+        if region is None:
+            if not stored:
+                raise ProblemError("give each state a half-width, or [low, high].", ("region",))
+            region, order = stored.region, stored.order if order is None else order
+        box = self._region(region)
+        if stored and order == stored.order and box.is_same(self._region(stored.region)):
+            fitted = stored.restore()
+        else:
+            fitted = Fitted.of(fit(self._search(), box, order, progress), self._controller(1))
         if warn:
             fitted.warn_of_losses()
         return fitted

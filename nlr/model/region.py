@@ -27,6 +27,9 @@ class Region:
         """For each state, the distance from the equilibrium to the farther end."""
         return np.maximum(self.high - self.equilibrium, self.equilibrium - self.low)
 
+    def is_same(self, other: "Region") -> bool:
+        return np.array_equal(self.low, other.low) and np.array_equal(self.high, other.high)
+
     def holds(self, x: Array) -> Array:
         return np.asarray(((x >= self.low) & (x <= self.high)).all(axis=-1))
 

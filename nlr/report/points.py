@@ -120,7 +120,7 @@ class Points(Store):
 
     def solution(self, index: int) -> "Solution":
         if index not in self._solutions:
-            self._solutions[index] = solution_at(self.dataset, self.place(index), self.problem)
+            self._solutions[index] = solution_at(self.dataset, self.place(index), self.study)
         return self._solutions[index]
 
     @cached_property

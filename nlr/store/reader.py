@@ -16,9 +16,9 @@ from nlr.store.pinned import PinnedStore
 from nlr.store.schema import FORMAT_VERSION, TEXT_ATTRIBUTES
 from nlr.study import Study, study_from_mapping
 from nlr.study.analyses.solve import Solve
+from nlr.study.names import stored_name
 
 if TYPE_CHECKING:
-    from nlr.problem import Problem
     from nlr.solution import Solution
 
 Source = str | PathLike[str] | xr.Dataset
@@ -67,20 +67,27 @@ def load_solution(
     """
     dataset = open_store(store)
     study = stored_study(dataset)
-    return solution_at(dataset, _locate(dataset, study, dict(parameters or {})), study.problem, order)
+    return solution_at(dataset, _locate(dataset, study, dict(parameters or {})), study, order)
 
 
 def solution_at(
-    dataset: xr.Dataset, index: Mapping[str, int], problem: "Problem | None" = None, order: int | None = None
+    dataset: xr.Dataset, index: Mapping[str, int], study: Study | None = None, order: int | None = None
 ) -> "Solution":
     """As `load_solution`, by position along each swept dimension."""
-    point, problem = dataset.isel(index), problem or stored_study(dataset).problem
+    point, study = dataset.isel(index), study or stored_study(dataset)
     parameters = {name: float(point[name]) for name in json.loads(dataset.attrs["work"])["keys"]["swept"]}
     if (status := Status(int(point["status"]))) != Status.SOLVED:
         raise ProblemError(
             f"the point {_spelled(parameters)} was not solved ({status.words}): {point['message'].item()}"
         )
-    return problem.restore({name: point[name].values for name in Solve.variables}, parameters, order)
+
+    def read(name: str) -> Any:
+        return point[stored_name(name, parameters)].values
+
+    solution = study.problem.restore({name: read(name) for name in Solve.variables}, parameters, order)
+    for analysis in study.analyses.values():
+        analysis.attach(solution, read)
+    return solution
 
 
 def _locate(dataset: xr.Dataset, study: Study, wanted: dict[str, Any]) -> dict[str, int]:

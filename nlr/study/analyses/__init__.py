@@ -1,7 +1,8 @@
 """What is worked out at each point. The study, the store and the sweep know the analyses by this list alone."""
 
-from nlr.study.analyses.attraction import Attraction, LqrAttraction
+from nlr.study.analyses.attraction import Attraction, FitAttraction, LqrAttraction
 from nlr.study.analyses.declaration import Analysis
+from nlr.study.analyses.fit import Fit, FitRuns
 from nlr.study.analyses.inradius import Inradius
 from nlr.study.analyses.lqr import Lqr
 from nlr.study.analyses.optimum import Optimum
@@ -24,6 +25,9 @@ ANALYSES: list[type[Analysis]] = [
     Simulation,
     Lqr,
     Optimum,
+    Fit,
+    FitRuns,
     Attraction,
     LqrAttraction,
+    FitAttraction,
 ]

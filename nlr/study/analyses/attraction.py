@@ -12,6 +12,7 @@ from nlr.errors import ProblemError, located
 from nlr.quantities import counted
 from nlr.study import fields
 from nlr.study.analyses.declaration import Analysis, Coordinates, Key, Values, Variable, by_field
+from nlr.study.analyses.fit import stored_fit
 from nlr.study.analyses.loop import Loop
 from nlr.study.analyses.radii import unit_vectors
 from nlr.study.analyses.site import Site, shared
@@ -139,3 +140,20 @@ class LqrAttraction(Search):
 
     def measure(self, solution: "Solution", known: Values) -> Values:
         return by_field("lqr_", self.search(partial(solution.attraction, law="lqr"), solution), _FOUND)
+
+
+@dataclass(frozen=True, eq=False)
+class FitAttraction(Search):
+    name = "fit_attraction"
+    needs = ("fit",)
+    reads_series = False
+    variables = _variables("fit_", *_RAYS)
+
+    @classmethod
+    def asked(cls, file: Any, problem: "Problem") -> Self | None:
+        return super().asked(file, problem) if file.fit else None
+
+    def measure(self, solution: "Solution", known: Values) -> Values:
+        if fitted := stored_fit(solution, known):
+            return by_field("fit_", self.search(fitted.attraction, solution), _FOUND)
+        return self.blank(solution, attraction_direction=len(self.directions), direction_sign=2)

@@ -95,7 +95,7 @@ class Summary(Analysis):
             )
             for end in ("", "_low", "_high")
         ]
-        return [under(solution.r_star(k), *bounds) for k in self.radii.orders]
+        return [under(solution._convergence.spectral(k), *bounds) for k in self.radii.orders]
 
     def _residuals(self, solution: "Solution", reach: NDArray[Any]) -> NDArray[Any]:
         """Every order is tried at the same states: both ways along a few directions, the narrowest among them."""
