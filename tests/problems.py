@@ -34,6 +34,16 @@ HELD_ARM = {
     "cost": "(angle - 0.6)^2 + rate^2 + (torque - torque_eq)^2",
     "equilibrium": {"angle": 0.6, "torque": "-sin(0.6)"},
 }
+REACTOR = {
+    "states": ["c", "T"],
+    "inputs": ["coolant"],
+    "definitions": {"reaction": "7.2e10*exp(-8750/T)*c"},
+    "dynamics": ["1 - c - reaction", "350 - T + 209.2*reaction + 2.092*(coolant - T)"],
+    "cost": "100*(c - c_eq)^2 + (T - T_eq)^2/100 + (coolant - coolant_eq)^2/100",
+    "equilibrium": {"T": 350},
+    "equilibrium_guess": {"c": 0.5, "coolant": 300},
+    "saturation": {"coolant": [250, 350]},
+}
 TWO_INPUTS = {
     "states": ["a", "b"],
     "inputs": ["u", "v"],

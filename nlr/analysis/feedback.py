@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlr.laws.evaluation import Fault, Feedback, clip, steer
-from nlr.laws.law import Gives, Law
+from nlr.laws.law import Law
 from nlr.laws.named import minimiser
 from nlr.model.operating_point import OperatingPoint
 from nlr.model.plant import INTEGRALS, Plant, respond
@@ -31,21 +31,18 @@ def move(law: Feedback, plant: Plant, deviation: Array, out: Array) -> int:
 
 
 @in_place_kernel
-def _rates_at(law: Feedback, plant: Plant, deviations: Array, rates: Array, values: Array) -> None:
+def _rates_at(law: Feedback, plant: Plant, deviations: Array, rates: Array) -> None:
     for p in range(len(deviations)):
         if command(law, plant, deviations[p]) or move(law, plant, deviations[p], rates[p]):
             for i in range(rates.shape[1]):
                 rates[p, i] = np.nan
-        for row in range(values.shape[1]):
-            values[p, row] = law.polynomial.value[row]
 
 
-def rates_at(law: Feedback, plant: Plant, deviations: Array) -> tuple[Array, Array]:
-    """At each state: x' and the integrands, or NaN; and the value of the law's polynomial."""
+def rates_at(law: Feedback, plant: Plant, deviations: Array) -> Array:
+    """At each state: x' and then the integrands, or NaN."""
     rates = np.empty((len(deviations), len(plant.x) + INTEGRALS))
-    values = np.empty((len(deviations), len(law.polynomial.value)))
-    _rates_at(law, plant, np.ascontiguousarray(deviations), rates, values)
-    return rates, values
+    _rates_at(law, plant, np.ascontiguousarray(deviations), rates)
+    return rates
 
 
 class Loop(NamedTuple):
@@ -63,10 +60,9 @@ def close_loop(point: OperatingPoint, gradient: Series, w: Series, order: int) -
 def hamiltonian_at(loop: Loop, deviations: Array) -> tuple[Array, Array]:
     """L + V_x . x' at each state, or NaN, and the sum of the sizes of its terms."""
     n, law = loop.n, loop.law
-    rates, gradient = rates_at(Feedback.of(law), Plant.of(law.point, {}), deviations)
+    rates = rates_at(Feedback.of(law), Plant.of(law.point, {}), deviations)
     with np.errstate(all="ignore"):
-        if law.gives != Gives.GRADIENT:
-            gradient = loop.gradient.parts(deviations, law.order).sum(axis=1)
+        gradient = loop.gradient.parts(deviations, law.order).sum(axis=1)
         terms = np.column_stack([rates[:, n], gradient * rates[:, :n]])
         values, sizes = terms.sum(axis=1), np.abs(terms).sum(axis=1)
     return np.where(np.isfinite(sizes), values, np.nan), np.where(np.isfinite(sizes), sizes, 1.0)

@@ -33,6 +33,10 @@ REASONS = {
     "the plant is not the design's.",
     Outcome.LIMIT_CYCLE: "By t = {t:.4g} the state was in an oscillation that does not die down.",
 }
+CUT_SHORT = (
+    "The run was stopped after {steps} steps, at t = {t:.4g}, so its costs are unknown. "
+    "Use a shorter horizon, or leave out a sample time or delay that is far shorter than the loop's motion."
+)
 # The failures that are also told by following a path past its horizon.
 FORESEEN = {
     Outcome.BLOW_UP: "it runs away",

@@ -1,16 +1,21 @@
 """A law's input at single states."""
 
 import math
+from dataclasses import replace
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from nlr.expressions.tape import play
 from nlr.laws.law import Gives, Law
+from nlr.model.hamiltonian import Hamiltonian
 from nlr.model.routines import eliminate
 from nlr.series.kernel import Array, in_place_kernel
+from nlr.series.monomials import next_powers
 from nlr.series.taylor import Series, parts_at
+from nlr.series.vectors import dot
 
 NEWTON_STEPS, NEWTON_TOLERANCE, HALVINGS, STALLED = 200, 1e-13, 60, 1e-11
 _NEGLIGIBLE = 1e-13
@@ -29,6 +34,7 @@ class Polynomial(NamedTuple):
     coefficients: Array
     starts: Array
     trailing: Array
+    rows: Array  # those to evaluate; the others read 0
     z: Array
     powers: Array
     parts: Array  # (degree, row)
@@ -37,11 +43,11 @@ class Polynomial(NamedTuple):
     enough: Array
 
     @classmethod
-    def of(cls, series: Series, order: int) -> "Polynomial":
-        table, rows = series.table, len(series.plain)
+    def of(cls, series: Series, order: int, rows: Array) -> "Polynomial":
+        table, size = series.table, len(series.plain)
         return cls(
-            np.ldexp(1.0, -series.shift), series.plain, table.starts, table.trailing,
-            np.empty(table.n), np.empty((2, table.sizes[order])), np.zeros((order, rows)), np.empty(rows),
+            np.ldexp(1.0, -series.shift), series.plain, table.starts, table.trailing, rows,
+            np.empty(table.n), np.empty((2, table.sizes[order])), np.zeros((order, size)), np.zeros(size),
             np.ones(table.n), np.zeros(order),
         )  # fmt: skip
 
@@ -51,11 +57,12 @@ class Polynomial(NamedTuple):
         Within `enough[k]` times the box, every degree above k + 1 is negligible beside the first.
         """
         if (order := len(self.parts)) > 3:
-            sizes = np.abs(self.coefficients[:, : self.starts[order + 1]])
-            parts_at(box * self.unshift, sizes, self.starts, self.trailing, self.powers, self.parts)
+            sizes = np.abs(self.coefficients[self.rows, : self.starts[order + 1]])
+            parts = np.empty((order, len(sizes)))
+            parts_at(box * self.unshift, sizes, self.starts, self.trailing, self.powers, parts)
             with np.errstate(all="ignore"):
-                ratios = np.where(self.parts[1:] == 0, np.inf, _NEGLIGIBLE * self.parts[0] / self.parts[1:])
-                shares = np.nan_to_num(ratios.min(axis=1) ** (1 / np.arange(1, order))).clip(max=1)
+                ratios = np.where(parts[1:] == 0, np.inf, _NEGLIGIBLE * parts[0] / parts[1:])
+                shares = np.fmax(ratios.min(axis=1) ** (1 / np.arange(1, order)), 0).clip(max=1)
             self.box[:], self.enough[:-1] = box, np.minimum.accumulate(shares[::-1])[::-1]
 
 
@@ -83,8 +90,9 @@ class Feedback(NamedTuple):
     gives: int
     equilibrium: Array  # the states, then the inputs
     limits: Array
-    polynomial: Polynomial
+    polynomial: Polynomial  # the law's rows, and then any switch's
     minimiser: Minimiser
+    offset: float  # of the switch
 
     @classmethod
     def of(cls, law: Law) -> "Feedback":
@@ -97,7 +105,19 @@ class Feedback(NamedTuple):
         )  # fmt: skip
         limits = point.limits if law.clipped else np.tile([-np.inf, np.inf], (m, 1))
         rest = np.concatenate([point.state, point.input])
-        return cls(int(law.gives), rest, limits, Polynomial.of(law.polynomial, law.order), minimiser)
+        series, offset = law.polynomial, 0.0
+        if law.switch:
+            coefficients = np.vstack([series.coefficients, law.switch.series.coefficients])
+            series, offset = replace(series, coefficients=coefficients), float(law.switch.offset)
+        rows = _actuated(h) if law.gives == Gives.GRADIENT else np.arange(len(series.coefficients))
+        return cls(int(law.gives), rest, limits, Polynomial.of(series, law.order, rows), minimiser, offset)
+
+
+@lru_cache(maxsize=32)
+def _actuated(h: Hamiltonian) -> Array:
+    """The entries of V_x on which the minimiser depends."""
+    used = set(h.graph.reachable(h.stationarity))
+    return np.flatnonzero([bool(h.mass) or node in used for node in h.costate])
 
 
 @in_place_kernel
@@ -108,8 +128,13 @@ def _evaluate(p: Polynomial, deviation: Array) -> bool:
         p.z[i], share = deviation[i] * p.unshift[i], max(share, abs(deviation[i]) / p.box[i])
     while order > 1 and share < p.enough[order - 2]:
         order -= 1
-    parts_at(p.z, p.coefficients, p.starts, p.trailing, p.powers, p.parts[:order])
-    for row in range(len(p.value)):
+    p.powers[0, 0] = 1.0
+    for k in range(1, order + 1):
+        powers = p.powers[k % 2]
+        next_powers(p.powers[1 - k % 2], p.z, p.trailing, k - 1, powers)
+        for row in p.rows:
+            p.parts[k - 1, row] = dot(p.coefficients[row, p.starts[k] : p.starts[k + 1]], powers)
+    for row in p.rows:
         p.value[row] = 0.0
         for k in range(order - 1, -1, -1):
             p.value[row] += p.parts[k, row]
@@ -197,6 +222,8 @@ def steer(law: Feedback, deviation: Array) -> int:
     elif law.gives == Gives.FREE_INPUT:
         for j in range(m):
             h.w[j] = value[j]
+            if len(value) > m:
+                h.w[j] += value[m + j] * math.tanh(law.offset + value[2 * m])
     if law.gives != Gives.INPUT:
         play(h.input_tape, h.registers)
     for j in range(m):

@@ -17,6 +17,14 @@ class Gives(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
+class Switch:
+    """Adds `jump(x) * tanh(offset + side(x))` to w, for an optimal input that jumps across a surface."""
+
+    series: Series  # the rows of jump, with no linear terms, and then side; with the table and shift of the law's
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
 class Law:
     """A polynomial in x - equilibrium, and a way from its value to the input."""
 
@@ -27,3 +35,4 @@ class Law:
     gives: Gives
     clipped: bool = True  # to the inputs' limits
     region: Region | None = None  # that the law was made for
+    switch: Switch | None = None  # only where the polynomial gives w

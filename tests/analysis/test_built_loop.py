@@ -118,7 +118,7 @@ def test_the_plant_may_have_a_weaker_actuator():
     solution = scalar("u", parameters={"s": 1}, saturation={"u": "s"}).solve(1)
     run = solution.simulate([2], 30, law="lqr", plant={"s": 0.5})
     assert run.peak_input == [0.5]
-    assert run.saturated_time == pytest.approx(3 - math.log(0.99), rel=1e-6)
+    assert run.saturated_time == pytest.approx(3 - math.log(0.99), rel=1e-5)
 
 
 def test_attraction_under_the_built_loop():

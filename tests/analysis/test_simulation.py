@@ -1,9 +1,13 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import nlr
-from nlr.analysis.simulation import Outcome
-from tests.problems import EXAMPLE_1, F8, PENDULUM, VARIED, near, scalar
+from nlr.analysis.outcome import Outcome
+from tests.problems import CART_POLE, EXAMPLE_1, F8, PENDULUM, REACTOR, VARIED, near, scalar
 
 FAILS = np.inf
 
@@ -100,12 +104,69 @@ def test_a_start_at_the_equilibrium():
     assert (run.stabilised, run.cost, run.t[-1]) == (True, 0, 5)
 
 
-def test_the_region_of_attraction():
-    solution = scalar("x^2 + u").solve(2)  # LQR gives x' = x^2 - x, and order 2 gives x' = -x
-    lqr = solution.attraction([1], 40, 8, order=1)
-    assert lqr.radius == pytest.approx([1, 8], rel=0.02)
-    assert lqr.bounded.tolist() == [True, False]
-    assert solution.attraction([1], 40, 8).radius.tolist() == [8, 8]
+@pytest.mark.parametrize(
+    ("problem", "start", "horizon"),
+    [
+        (
+            scalar("x/20 + u", saturation={"u": 0.1}),
+            [3],
+            30,
+        ),  # exponentially, but only 2 times by the horizon
+        (nlr.Problem(**PENDULUM, saturation={"u": 0.5}), [1, 1], 30),  # it spins
+        (nlr.Problem(**CART_POLE, saturation={"force": 3}), [0, 0.8, 0, 0], 20),  # the cart speeds away
+    ],
+)
+def test_a_slow_runaway_is_no_less_one(problem, start, horizon):
+    run = problem.solve(1).simulate(start, horizon, law="lqr")
+    assert (run.outcome, run.cost, run.settling_time) == (Outcome.BLOW_UP, np.inf, np.inf)
+    assert run.t[-1] <= horizon
+
+
+def test_a_long_excursion_is_no_runaway():
+    solution = nlr.Problem(A=[[0, 1], [0, 0]], B=[0, 1], Q=1, R=1, saturation={"u1": 0.01}).solve(1)
+    assert solution.simulate([0, 1], 30, law="lqr").outcome == Outcome.UNDECIDED
+    assert solution.simulate([0, 1], 1e5, law="lqr").stabilised
+
+
+def test_a_limit_cycle():
+    dynamics = ["b", "(1 - a^2)*b - a + u"]
+    solution = nlr.Problem(["a", "b"], ["u"], dynamics, Q=1, R=1, saturation={"u": 0.3}).solve(1)
+    assert solution.simulate([2, 0], 40).outcome == Outcome.LIMIT_CYCLE
+    assert solution.simulate([0.1, 0], 40).outcome == Outcome.STABILISED
+
+
+def test_a_steep_law_is_not_chatter():
+    """The state slides along a switch of the series, and SciPy's LSODA too follows it to another equilibrium."""
+    solution = nlr.Problem(**REACTOR).solve(15)
+    run = solution.simulate([0.78, 380], 10)
+    assert run.outcome == Outcome.OTHER_EQUILIBRIUM
+    c, T = rest = solution.equilibrium + run.offset
+    reaction = 7.2e10 * np.exp(-8750 / T) * c
+    assert reaction == pytest.approx(1 - c, rel=1e-4)
+    np.testing.assert_allclose(run.x[-1], rest, rtol=1e-3)
+
+
+def test_lqr_is_not_order_one():
+    solution = nlr.Problem(**PENDULUM, saturation={"u": [-1, 2]}).solve(3)
+    x = near(solution, 1, 20)
+    np.testing.assert_allclose(solution.control(x, law="lqr"), (-x @ solution.gain.T).clip(-1, 2), rtol=1e-14)
+    assert not np.allclose(solution.control(x, 1), solution.control(x, law="lqr"), rtol=0.01)
+
+
+@pytest.mark.thorough
+def test_only_a_simulation_needs_its_kernels():
+    script = """
+from nlr.analysis.closed_loop.integrator import advance
+from tests.problems import F8, nlr
+solution = nlr.Problem(**F8).solve(12)
+solution.control([0.1, 0, 0]), solution.radius(4), solution.residual([0.1, 0, 0])
+assert not advance.signatures
+for problem, start in ((nlr.Problem(**F8), [0.1, 0, 0]), (nlr.Problem(A=1, B=1, Q=1, R=1), [1])):
+    problem.solve(2).simulate(start, 3, sample_time=1, delay=1)
+    problem.solve(2).attraction(1, 3, 1)
+assert len(advance.signatures) == 1
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
 
 
 @pytest.mark.parametrize(

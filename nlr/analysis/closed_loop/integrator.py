@@ -21,6 +21,8 @@ from nlr.series.kernel import Array, in_place_kernel
 ESCAPED = 1e6  # times the run's scale
 # The step times the fastest rate. Explicit steps are stable up to 3.3, and give way after so many in a row.
 _STIFF, _NOT_STIFF, _PATIENCE = 1.8, 0.9, 15
+# A path's departure from a straight step counts as error, at this rate. Else a parabola would be drawn in a few steps.
+_BEND = 4e-7
 
 
 class Stop(IntEnum):
@@ -43,7 +45,7 @@ class Aim(NamedTuple):
 
 
 PROGRESS = np.dtype(
-    [(name, np.int64) for name in ("last", "leg", "streak", "fault")]
+    [(name, np.int64) for name in ("last", "leg", "streak", "fault", "faulted_at")]
     + [(name, float) for name in ("step", "unsettled_at", "fastest", "inverted_step")]
     + [(name, bool) for name in ("begun", "stiff", "lost_objective")],
     align=True,
@@ -82,7 +84,7 @@ def _rates(loop: Loop, path: Path, work: Work, t: float, y: Array, out: Array) -
         fault = recall(loop, path, now.last, max(t - loop.delay, 0.0))
     fault = fault or move(loop.law, loop.plant, y, out)
     if fault:
-        now.fault = fault
+        now.fault, now.faulted_at = fault, now.last
     elif not math.isfinite(out[-1]):  # an objective outside its domain must not end the run
         now.lost_objective, out[-1] = True, 0.0
     return not fault
@@ -167,7 +169,9 @@ def _try_step(loop: Loop, path: Path, work: Work, aim: Aim, method: Method, h: f
         allowed = work.allowed[i] if i < n else aim.tolerance * (abs(work.trial[i]) + highest * aim.quickest)
         if not math.isfinite(error):
             return np.inf
-        worst = max(worst, abs(h * error) / allowed if error else 0.0)
+        bend = _BEND * abs(k[len(method.times) - 1, i] - k[0, i]) if i < n else 0.0
+        error = max(abs(error), bend)
+        worst = max(worst, h * error / allowed if error else 0.0)
     return worst
 
 
@@ -212,7 +216,9 @@ def _begin_leg(loop: Loop, path: Path, work: Work) -> bool:
     """Find the input and the slope afresh."""
     now = work.progress[0]
     fault = recall(loop, path, now.last, now.leg * loop.sample_time if now.leg >= 0 else -1.0)
-    now.fault, now.begun = fault or now.fault, True
+    if fault:
+        now.fault, now.faulted_at = fault, now.last
+    now.begun = True
     finite = not fault and _rates(loop, path, work, path.t[now.last], work.y, work.slopes[0])
     for j in range(len(loop.plant.u)):
         path.u[now.last, j] = loop.plant.u[j]

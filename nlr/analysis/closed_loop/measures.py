@@ -1,12 +1,41 @@
 """What an engineer reads off a path. Each holds between the steps too."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from nlr.analysis.closed_loop.path import Loop, Path, distance, recall, state_at, within_step
 from nlr.series.kernel import Array, in_place_kernel
 
+_BAND = 0.02  # of the first distance
+_AT_LIMIT = 0.99  # of the way from the equilibrium input, since a smooth saturation never gets all the way
 _PIECES, _HALVINGS = 4, 30
 _GOLDEN, _SECTIONS = (3 - 5**0.5) / 2, 12
+
+
+class Measures(NamedTuple):
+    settling_time: float
+    saturated_time: float
+    peak_state: Array
+    peak_input: Array
+
+    @classmethod
+    def of(cls, loop: Loop, path: Path, rest_input: Array, blur: float) -> "Measures":
+        """`blur` is a distance that is only round-off."""
+        n, limits = len(loop.seen), loop.plant.limits
+        band = _BAND * math.hypot(*loop.metric @ path.x[0]) + blur
+        settled = _settling_time(path, loop.metric, band, np.zeros(n), loop.seen)
+        edges = _AT_LIMIT * limits + (1 - _AT_LIMIT) * rest_input.clip(*limits.T)[:, None]
+        states, inputs = np.empty((n, 2)), np.empty_like(limits)
+        find_state_range(path, states)
+        saturated = _measure_inputs(loop, path, edges, inputs)
+        peaks = np.abs(states).max(axis=1), np.abs(inputs - rest_input[:, None]).max(axis=1)
+        return cls(settled, saturated, *peaks)
+
+    @classmethod
+    def of_failure(cls, path: Path) -> "Measures":
+        return cls(np.inf, np.inf, np.full_like(path.x[0], np.inf), np.full_like(path.u[0], np.inf))
 
 
 @in_place_kernel
@@ -35,7 +64,7 @@ def find_state_range(path: Path, out: Array) -> None:
 
 
 @in_place_kernel
-def settling_time(path: Path, metric: Array, band: float, origin: Array, x: Array) -> float:
+def _settling_time(path: Path, metric: Array, band: float, origin: Array, x: Array) -> float:
     """When the state was last farther than `band` from `origin`. `x` is room for a state."""
     last = len(path.t) - 1
     if distance(metric, path.x[last], origin) > band:
@@ -111,7 +140,7 @@ def _saturated_time(loop: Loop, path: Path, edges: Array) -> float:
 
 
 @in_place_kernel
-def measure_inputs(loop: Loop, path: Path, edges: Array, ranges: Array) -> float:
+def _measure_inputs(loop: Loop, path: Path, edges: Array, ranges: Array) -> float:
     """Fill in each input's least and greatest value, and return the time for which any is past its `edges`."""
     for j in range(len(ranges)):
         for end in range(2):

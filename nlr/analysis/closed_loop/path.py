@@ -25,6 +25,15 @@ class Path(NamedTuple):
     def cut(self, start: int, stop: int) -> "Path":
         return Path(*(column[start:stop] for column in self))
 
+    def copy(self) -> "Path":
+        return self.extended(len(self.t))
+
+    def held_until(self, t: float, x: Array, u: Array) -> "Path":
+        """With one more row, at a rest point."""
+        path = self.extended(len(self.t) + 1)
+        path.t[-1], path.x[-1], path.u[-1], path.shape[-2] = t, x, u, 0
+        return path
+
     def extended(self, rows: int) -> "Path":
         longer = self.blank(rows, self.x.shape[1], self.u.shape[1])
         for new, old in zip(longer, self, strict=True):

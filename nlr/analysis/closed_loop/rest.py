@@ -1,23 +1,60 @@
 """Where a closed loop comes to rest. Neither sampling nor a delay moves such a point."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from nlr.analysis.closed_loop.path import Loop
 from nlr.analysis.distance import Distance
 from nlr.analysis.feedback import rates_at
+from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
 
 _SHORTEST_STRIDE = 1e-4
 
 
+class Rest(NamedTuple):
+    """The design's equilibrium, or the point to which a wrong plant moves it."""
+
+    x: Array  # as a deviation
+    u: Array
+    integrands: Array
+    offset: Array  # x, unless that is only round-off
+    shift: float  # its distance; where the point is lost, that of the linear loop's
+    roundoff: Array  # how well each of its states is known
+    blur: float  # the same, as a distance
+
+    @classmethod
+    def of(cls, loop: Loop, distance: Distance, point: OperatingPoint, is_designed: bool) -> "Rest":
+        """The plant is as `Plant.of` left it."""
+        plant, n = loop.plant, len(point.state)
+        error = plant.roundoff()
+        if point.mass is not None:
+            error = np.abs(np.linalg.inv(point.mass)) @ error
+        roundoff = np.abs(distance.compliance) @ error + 1e-15 * np.abs(point.state)
+        blur, origin = math.hypot(*np.abs(distance.metric) @ roundoff), np.zeros(n)
+        designed = cls(
+            origin, point.input, np.array([0, 0, plant.integrands[-1]]), origin, 0.0, roundoff, blur
+        )
+        if is_designed:
+            return designed
+        drift = np.nan_to_num(rates_at(loop.law, plant, origin[None])[0, :n])
+        shift = distance(distance.compliance @ drift)
+        if shift <= 100 * blur or (x := _shifted(loop, distance, drift, shift, roundoff)) is None:
+            return designed._replace(shift=shift)
+        integrands, shift = rates_at(loop.law, plant, x[None])[0, n:], distance(x)
+        return cls(x, plant.u.copy(), integrands, x if shift > 1e5 * blur else origin, shift, roundoff, blur)
+
+
 def linearised(loop: Loop, x: Array, steps: Array) -> tuple[Array, Array]:
     """x' and its Jacobian, by central differences over these steps."""
     n, shifts = len(x), np.diag(steps)
-    rates = rates_at(loop.law, loop.plant, np.vstack([x + shifts, x - shifts, x]))[0][:, :n]
+    rates = rates_at(loop.law, loop.plant, np.vstack([x + shifts, x - shifts, x]))[:, :n]
     return rates[-1], (rates[:n] - rates[n:-1]).T / (2 * steps)
 
 
-def shifted_rest(loop: Loop, distance: Distance, drift: Array, size: float, roundoff: Array) -> Array | None:
+def _shifted(loop: Loop, distance: Distance, drift: Array, size: float, roundoff: Array) -> Array | None:
     """The rest point that the equilibrium turns into, as x' = `drift` there is let in by degrees.
 
     None where that point is lost on the way, at a fold: any other is a different equilibrium. `size` is about

@@ -15,7 +15,7 @@ from nlr.series.kernel import Array
 
 LOOSE = 1e-6  # the tolerance at which only the outcome is wanted
 _NEAR = 1e-2  # of the run's scale
-_WINDOW, _FIRST_ROWS = 250, 512
+_WINDOW, _FIRST_ROWS = 250, 400
 _MOST_STEPS, _MOST_NUMBERS, _STEPS_AHEAD = 300_000, 30_000_000, 20_000
 
 
@@ -43,8 +43,12 @@ class Run:
         return integrals
 
     @property
+    def state(self) -> Array:
+        return self._rows.x[self._now["last"]]
+
+    @property
     def growth(self) -> float:
-        return self._distance(self.path.x[-1] - self._aim.rest) / self._aim.scale
+        return self._distance(self.state - self._aim.rest) / self._aim.scale
 
     def to_horizon(self) -> Outcome:
         return self._follow(self._most_rows if self._loop.sample_time or self._loop.delay else _MOST_STEPS)
@@ -57,9 +61,11 @@ class Run:
         until, settled = aim.until + 1e14 / self._slowest, max(aim.settled, LOOSE * aim.scale)
         self._aim, self._is_ahead = aim._replace(until=until, tolerance=LOOSE, settled=settled), True
         outcome = self._follow(_STEPS_AHEAD + min(8 * steps, steps + _MOST_STEPS))
-        if growth <= _NEAR and outcome == Outcome.UNDECIDED:  # out of steps
+        if outcome == Outcome.UNDECIDED:  # out of steps
             _, before, latest = self._mean_distances()
-            return Outcome.STABILISED if latest < before / 2 else outcome
+            if growth <= _NEAR and latest < before / 2:
+                return Outcome.STABILISED
+            return Outcome.BLOW_UP if self.growth > 10 and self._runs_away(1.5) else outcome
         is_told = outcome in FORESEEN or (outcome == Outcome.STABILISED and growth <= _NEAR)
         return outcome if is_told else Outcome.UNDECIDED
 
@@ -68,7 +74,9 @@ class Run:
             stop = advance(self._loop, self._rows, self._work, self._aim, EXPLICIT, IMPLICIT)
             if stop in (Stop.SETTLED, Stop.ESCAPED):
                 return Outcome.STABILISED if stop == Stop.SETTLED else Outcome.BLOW_UP
-            if stop == Stop.STALLED or (stop == Stop.FULL and self._crawls()):
+            if stop == Stop.STALLED or (
+                stop == Stop.FULL and len(self._rows.t) > _FIRST_ROWS and self._crawls()
+            ):
                 return self._stall()
             if stop == Stop.TIME and self.growth <= _NEAR and not self._is_ahead:
                 return (
@@ -77,7 +85,9 @@ class Run:
             outcome, rows = self._trend(), len(self._rows.t)
             if outcome != Outcome.UNDECIDED or stop == Stop.TIME or rows >= min(most_steps, self._most_rows):
                 return outcome
-            self._rows, self._now["fault"] = self._rows.extended(rows + rows // 2), Fault.NONE
+            self._rows = self._rows.extended(rows + max(rows // 2, 2 * _WINDOW))
+            # Stiffness can hold explicit steps well short of their limit. Implicit ones soon give way if no better.
+            self._now["stiff"], self._now["streak"] = True, 0
 
     def _crawls(self) -> bool:
         """Whether the last steps took no time, or were far shorter than the linear loop needs and went nowhere."""
@@ -89,20 +99,27 @@ class Run:
             return True
         if elapsed > 1.5 * self._aim.quickest or 20 * elapsed > self._aim.until - path.t[-1]:
             return False
-        recent = path.x[-_WINDOW:] @ self._distance.metric.T
-        return bool(np.linalg.norm(recent - recent[-1], axis=1).max() < 0.03 * np.linalg.norm(recent[-1]))
+        recent, away = path.x[-_WINDOW:], self._distance(self.state)
+        if (np.abs(recent[0] - self.state) > 0.1 * np.abs(self.state) + 1e-4 * away * self._aim.reach).any():
+            return False
+        return bool(
+            np.linalg.norm((recent - self.state) @ self._distance.metric.T, axis=1).max() < 0.03 * away
+        )
 
     def _stall(self) -> Outcome:
         """Why time has stopped advancing."""
         x, growth, away = self.path.x, self.growth, self._distance(self.path.x[-1])
-        if self._now["fault"] == Fault.NO_MINIMISER:
+        fault = self._now["fault"] if self._now["faulted_at"] > len(x) - _WINDOW else Fault.NONE
+        if fault == Fault.NO_MINIMISER:
             return Outcome.NO_MINIMISER
         if growth > 1e3 or (growth > 2 and self._distance(x[-1] - x[-_WINDOW:][0]) > 0.1 * away):
             return Outcome.BLOW_UP
-        if self._now["fault"] == Fault.DOMAIN:
+        if fault == Fault.DOMAIN:
             return Outcome.LEFT_DOMAIN
+        if growth > 10:
+            return Outcome.BLOW_UP
         self._loop.law.polynomial.parts[:] = 0
-        rate = rates_at(self._loop.law, self._loop.plant, x[-1:])[0][0, : x.shape[1]]
+        rate = rates_at(self._loop.law, self._loop.plant, x[-1:])[0, : x.shape[1]]
         if self._distance(rate) * self._aim.quickest <= 1e4 * away:
             return Outcome.CHATTER
         # A state that is moving absurdly fast is at a singularity, unless the series' own growth drives it.
@@ -112,7 +129,7 @@ class Run:
     def _trend(self) -> Outcome:
         """What a path that is still going plainly does."""
         age = self.path.t[-1] * self._slowest
-        if self.growth > 20 and self._now["last"] > _STEPS_AHEAD // 4 and self._runs_away():
+        if self.growth > 20 and self._now["last"] > _STEPS_AHEAD // 4 and self._runs_away(1.995):
             return Outcome.BLOW_UP
         if age > 3 and self._rests_elsewhere():
             return Outcome.OTHER_EQUILIBRIUM
@@ -126,10 +143,10 @@ class Run:
         times = path.t[-1] / np.array([8, 4, 2, 1])
         return np.diff(np.interp(times, path.t, areas)) / np.diff(times)
 
-    def _runs_away(self) -> bool:
-        """Whether the distance grows and does not slow. A brake, however weak, shows as less than linear growth."""
+    def _runs_away(self, pace: float) -> bool:
+        """Whether the distance gains `pace` times more at each doubling of the time. Any brake makes that under 2."""
         earlier, later = np.diff(self._mean_distances())
-        return bool(later > 1.995 * earlier > 0)
+        return bool(later > pace * earlier > 0)
 
     def _rests_elsewhere(self) -> bool:
         """A state that merely crawls, under a weak actuator say, has no attracting rest point at hand."""
