@@ -72,11 +72,11 @@ _C_KEYWORDS = """asm auto break case char const continue default do double else 
     unsigned void volatile while"""
 _MATH_H = """a?(sin|cos|tan)h? atan2 cbrt ceil copysign drem erfc? exp(2|10|m1)? fabs fdim finite floor fma fmax fmin
     fmod fpclassify frexp [lt]?gamma hypot ilogb is(finite|inf|nan|normal|unordered|(less|greater)(equal)?|lessgreater)
-    [jy][01n] ldexp l?l?(rint|round) log(2|10|1p|b)? modf nan nearbyint next(after|toward) pow(10)? remainder remquo
+    infinity roundeven [jy][01n] ldexp l?l?(rint|round) log(2|10|1p|b)? modf nan nearbyint next(after|toward) pow(10)? remainder remquo
     scalb(l?n)? signbit signgam significand sincos sqrt trunc c(abs|arg|exp|imag|log|onj|pow|proj|real|sqrt)
-    ca?(sin|cos|tan)h?"""
+    ca?(sin|cos|tan)h? fe(clear|get|hold|raise|set|test|update)(except|exceptflag|env|round)"""
 _C_LIBRARY = r"""NULL NAN INFINITY HUGE_VAL[FL]? MAXFLOAT (FP|MATH|FLT|DBL)_[A-Z0-9_]+ math_errhandling
-    M_(E|LOG2E|LOG10E|LN2|LN10|PI|PI_[24]|[12]_PI|2_SQRTPI|SQRT2|SQRT1_2) (float|double|size|ptrdiff|wchar)_t
+    M_(E|LOG2_?E|LOG10E|\w*(LN|PI|SQRT)[A-Z0-9_]*) (float|double|size|ptrdiff|wchar|wint)_t offsetof
     abort l?l?abs imaxabs ([cm]|re)alloc alloca free exit r?index b(copy|zero|cmp) ffs fork exec[lv][ep]? fwrite
     v?(f|s|sn)?(printf|scanf) f?put(c|s|char) mem(chr|cmp|cpy|move|set) str(n?(cat|cmp|cpy|dup|len)|r?chr|c?spn|str)
     str(ftime|pbrk) isw?(alnum|alpha|ascii|blank|cntrl|digit|graph|lower|print|punct|space|upper|xdigit)
@@ -88,7 +88,7 @@ _CPP_KEYWORDS = """alignas alignof (and|or|xor|not)(_eq)? bit(and|or) bool catch
 
 _C = Language(
     comment=" * ",
-    reserved=f"{_any_of(_C_KEYWORDS)}|{_any_of(_MATH_H)}[fl]?|{_any_of(_C_LIBRARY)}",
+    reserved=f"{_any_of(_C_KEYWORDS)}|{_any_of(_MATH_H)}(l|f|[fd](16|32|64|128)x?)?(_r)?|{_any_of(_C_LIBRARY)}",
     statements={
         "file": """\
 /*

@@ -15,7 +15,7 @@ from nlr.series.kernel import Array
 
 PROMISED = 1e-4
 _MARGIN = 2  # for the states between the samples, and for another compiler's rounding
-_SAMPLES, _CROSSINGS, _BISECTIONS = 2048, 1024, 30
+_SAMPLES, _BISECTIONS, _MOST_WORK = 2048, 30, 1e9  # the work is in multiplications
 _FAR = 50  # an equilibrium this many deviations from 0 is the likely cause of a refusal
 
 
@@ -80,7 +80,9 @@ def _trial_states(law: Law, region: Region) -> Array:
     """Over the region, towards its centre, and where an input changes sign, since there large terms cancel."""
     rest, spread = law.point.state, region.sample(_SAMPLES)
     nearer = rest + (spread[::2] - rest) * np.geomspace(1, 1e-3, _SAMPLES // 2)[:, None]
-    a, b = spread[:_CROSSINGS], spread[-_CROSSINGS:]
+    work = _BISECTIONS * len(law.polynomial.plain) * law.polynomial.table.starts[law.order + 1]
+    pairs = int(np.clip(_MOST_WORK // work, 32, _SAMPLES // 2))
+    a, b = spread[:pairs], spread[-pairs:]
 
     def side(x: Array) -> Array:
         above = inputs(law, x - rest)[0] > law.point.input
