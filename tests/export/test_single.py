@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import nlr
+from benchmarks.references import reference
 from tests.compiled import compile_law, compile_laws, needs
 from tests.export.laws import every_law, least_squares_law, solved
 from tests.problems import VARIED, scalar
@@ -107,3 +108,16 @@ def test_a_switch_too_sharp_for_a_float():
     solution = nlr.Problem(*arguments, saturation={"u": 1}).solve(15)
     with pytest.raises(nlr.ProblemError, match="Lower the order"):
         solution.export("c", precision="single", region={"x": 3, "v": 3})
+
+
+@pytest.mark.thorough
+def test_a_fitted_law_in_closed_loop():
+    plant = reference("van_der_pol")
+    fitted = nlr.Problem(**plant.arguments).solve(1).fit(plant.region)
+    law = compile_law(fitted.export("c", precision="single"))
+    np.testing.assert_allclose(law(plant.starts)[0], fitted.control(plant.starts), atol=1e-4)
+    assert law([3.1, 0])[1] == 2
+    law, x = compile_law(fitted.export("c", precision="single", region=fitted.envelope)), plant.starts.copy()
+    for _ in range(2000):
+        x += 0.01 * np.column_stack([x[:, 1], 2 * (1 - x[:, 0] ** 2) * x[:, 1] - x[:, 0] + law(x)[0][:, 0]])
+    assert np.abs(x).max() < 1e-3
