@@ -25,7 +25,7 @@ def functions(routine: Routine, cost_to_go: Law) -> Functions:
         import casadi
     except ImportError:
         raise ProblemError("CasADi is not installed. Run `pip install casadi`.") from None
-    arithmetic = {op: getattr(casadi, op, None) for op in ARITHMETIC} | {
+    arithmetic: dict[str, Any] = {op: getattr(casadi, op, None) for op in ARITHMETIC} | {
         **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")},
         **{"div": operator.truediv, "less": operator.lt, "at_most": operator.le, "abs": casadi.fabs},
         **{"both": casadi.logic_and, "either": casadi.logic_or, "choose": casadi.if_else},

@@ -79,7 +79,7 @@ class Polynomial:
         z = list(map(mul, self.factor.tolist(), deviation))
         variables, rows = np.arange(len(z)), list[Row]()
         for i, row in enumerate(self.coefficients):
-            terms = np.flatnonzero(row) if wanted is None or i in wanted else []
+            terms = np.flatnonzero(row).tolist() if wanted is None or i in wanted else []
             rows.append({tuple(variables.repeat(self.exponents[t]).tolist()): float(row[t]) for t in terms})
         if sum(map(len, rows)) > (_MOST_COMPENSATED if compensated else _MOST_WRITTEN_OUT):
             return _tables(rows, z)
@@ -122,7 +122,8 @@ def _compensated_horner(row: Row, z: Vector) -> Number:
 
 def _tables(rows: list[Row], z: Vector) -> Vector:
     """Each term is the product of its two halves, so only monomials up to half the order take memory."""
-    places, left, right = {(): 0} | {(i,): i + 1 for i in range(len(z))}, list[int](), list[int]()
+    places: dict[tuple[int, ...], int] = {(): 0, **{(i,): i + 1 for i in range(len(z))}}
+    left, right = list[int](), list[int]()
 
     def halves(word: tuple[int, ...]) -> tuple[int, int]:
         return place(word[: len(word) // 2]), place(word[len(word) // 2 :])

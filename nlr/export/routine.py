@@ -101,9 +101,10 @@ class Routine:
     @cached_property
     def results(self) -> tuple[Vector, Number]:
         """u, and the status."""
-        law, inside = self.law, True
+        law = self.law
         value = self._minimiser() if law.gives == Gives.GRADIENT else self._rows(self.polynomial)
         u = self._inputs(law.gives, value, law.clipped)
+        inside: Number = True
         if self.region:
             ends = zip(self.region.low.tolist(), self.x, self.region.high.tolist(), strict=True)
             inside = every(both(at_most(low, x), at_most(x, high)) for low, x, high in ends)
@@ -148,7 +149,7 @@ class Routine:
                 self._model(pull, dict(zip(h.costate, unit, strict=True))) for unit in np.eye(n).tolist()
             ]
             if not needed(gain for row in gains for gain in row):  # then F_u' costate is itself a polynomial
-                matrix = np.linalg.solve(np.reshape(mass, (n, n)), gains) if mass else np.array(gains)
+                matrix = np.linalg.solve(np.array(mass or np.eye(n)).reshape(n, n), np.array(gains))
                 pulls = replace(self.polynomial, coefficients=matrix.T @ self.polynomial.coefficients)
                 return self._root(dict(zip(pull, self._rows(pulls), strict=True)))
         marks: Vector = [record(self.x[0].known, "row", detail=i) for i in range(n)]

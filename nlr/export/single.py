@@ -52,7 +52,7 @@ def _series_box(routine: Routine) -> Array:
 @np.errstate(all="ignore")
 def _refusal(routine: Routine, region: Region, states: tuple[str, ...]) -> str:
     point, x = routine.law.point, _trial_states(routine.law, region)
-    exact, floats = inputs(routine.law, x - point.state)[0], x.T.astype(np.float32)
+    exact, floats = inputs(routine.law, x - point.state)[0], list(x.T.astype(np.float32))
     u = np.transpose(
         interpret(routine.results[0], floats, ARITHMETIC, np.float32, lambda test, _: test.any())
     )

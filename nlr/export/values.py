@@ -69,8 +69,8 @@ add, sub, mul, div, less, at_most, both, choose = (
 )
 
 
-def _simplified(op: str, *operands: Number) -> Number | None:
-    match op, *operands:
+def _simplified(*form: Any) -> Number | None:
+    match form:
         case ("add", 0, a) | ("sub", a, 0) | ("mul", 1, a) | ("both", True, a):
             return a
         case ("mul" | "div" | "both", 0 as a, _) | ("choose", True, a, _) | ("choose", False, _, a):
@@ -101,7 +101,7 @@ def _simplified(op: str, *operands: Number) -> Number | None:
 
 
 def every(tests: Iterable[Number]) -> Number:
-    return reduce(both, tests, True)
+    return reduce(both, [True, *tests])
 
 
 def finite(numbers: Iterable[Number]) -> Number:
