@@ -17,7 +17,7 @@ from nlr.laws.evaluation import Fault, inputs
 from nlr.laws.law import Law
 from nlr.model.arguments import as_points, as_positive
 from nlr.model.conditions import read_conditions
-from nlr.model.region import Region, region_at
+from nlr.model.region import region_at
 from nlr.series.kernel import Array
 
 
@@ -82,15 +82,12 @@ class Controller:
         region = None if region is None else region_at(self.law.point, region)
         return attraction(simulator, len(self.states), directions, horizon, max_radius, region)
 
-    def _routine(self, region: Region | None = None) -> Routine:
-        return Routine(self.law, self.distance().reach, region or self.law.region)
+    def _routine(self, region: Any = None) -> Routine:
+        guard = self.law.region if region is None else region_at(self.law.point, region)
+        return Routine(self.law, self.distance().reach, guard)
 
     def export(
-        self,
-        language: str,
-        name: str = "nlr_control",
-        precision: str = "double",
-        region: Region | None = None,
+        self, language: str, name: str = "nlr_control", precision: str = "double", region: Any = None
     ) -> str:
         """`region` takes the place of the law's own."""
         return source.export(self._routine(region), self.states, self.inputs, language, name, precision)
@@ -98,8 +95,6 @@ class Controller:
     def to_control(self) -> Any:
         return python_control.controller(self._routine(), self.states, self.inputs)
 
-    def to_casadi(
-        self, region: Region | None = None, cost_to_go: Law | None = None
-    ) -> casadi_functions.Functions:
+    def to_casadi(self, region: Any = None, cost_to_go: Law | None = None) -> casadi_functions.Functions:
         """V is that of `cost_to_go`, or else the law's own if its polynomial is V_x."""
         return casadi_functions.functions(self._routine(region), cost_to_go or self.law)

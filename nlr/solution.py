@@ -309,14 +309,12 @@ class Solution:
 
         Outside a `region` it gives LQR's input, and the status 2. "single" `precision` is checked, or refused.
         """
-        guard = None if region is None else self._region(region)
-        return self._controller(order, law).export(language, name, precision, guard)
+        return self._controller(order, law).export(language, name, precision, region)
 
     def to_casadi(self, order: int | None = None, law: str = "minimiser", region: Any = None) -> Functions:
         """`.value` and `.control` as CasADi functions of x."""
         cost_to_go = Law("series", self._point, self._gradient, as_order(order, self.order), Gives.GRADIENT)
-        guard = None if region is None else self._region(region)
-        return self._controller(order, law).to_casadi(guard, cost_to_go)
+        return self._controller(order, law).to_casadi(region, cost_to_go)
 
     def to_control(self, order: int | None = None, law: str = "minimiser") -> Any:
         """A python-control I/O system from the states to the inputs, with their names as signal names."""
