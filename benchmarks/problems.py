@@ -63,6 +63,17 @@ def chain(n: int) -> Arguments:
     }
 
 
+def stiff_chain(n: int, inputs: int) -> Arguments:
+    """A finer chain, with a quartic cost and any number of evenly placed inputs."""
+    return {
+        "A": 42 * (np.eye(n, k=1) + np.eye(n, k=-1)) - 83.75 * np.eye(n),
+        "B": np.eye(n)[:, [i * n // (inputs + 1) for i in range(1, inputs + 1)]],
+        "Q": 0.1,
+        "R": 1,
+        "elementwise": {"dynamics": "x^2/2 - x^3", "cost": "x^4"},
+    }
+
+
 def typed_chain(n: int) -> Arguments:
     """The same chain, equation by equation."""
     states, inputs = [f"x{i}" for i in range(n)], ["u0", "u1", "u2"]

@@ -3,10 +3,12 @@
 import atexit
 import gc
 import io
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -30,8 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Greek name must not stop an ASCII terminal
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with _plain_messages(progress=argv is None):
             status = import_module(f"nlr.cli.{arguments.command}").main(arguments)
         sys.stdout.flush()
         return int(status or 0)
@@ -52,6 +53,23 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _stop(reason: object, status: int) -> int:
     print(f"nlr: {reason}", file=sys.stderr)
     return status
+
+
+@contextmanager
+def _plain_messages(progress: bool) -> Iterator[None]:
+    """Warnings as single lines on standard error. With `progress`, word of compiling too."""
+    logger, handler = logging.getLogger("nlr.series"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("nlr: %(message)s"))
+    shown, level = warnings.showwarning, logger.level
+    warnings.showwarning = _show_warning
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO if progress else level)
+    try:
+        yield
+    finally:
+        warnings.showwarning = shown
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -5,13 +5,15 @@ import textwrap
 import warnings
 from argparse import Namespace
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from nlr.cli.files import study_files
 from nlr.cli.point import given_values, parameters_of
 from nlr.study import Study, load_study
+from nlr.study.analyses.inradius import Inradius
+from nlr.study.analyses.radii import Radii
 from nlr.study.probing import described_point
 
 if TYPE_CHECKING:
@@ -27,17 +29,17 @@ def main(arguments: Namespace) -> None:
         solution = study.problem.solve(order, parameters_of(study, values), study.coordinates)
     at = described_point(dict(solution.parameters))
     print(f"{study.title}, order {order}" + f", at {at}" * bool(at))
-    sections = {
-        "Equilibrium": _equilibrium(solution),
-        "Gain K, with u = -K x": _gain(solution),
-        "Closed-loop poles": [_pole(pole) for pole in solution.poles if pole.imag >= 0],
-        "Controller, as a Taylor polynomial": _controller(solution, arguments.all_terms),
-        "Radius of convergence (an estimate, not a certificate)": _radii(solution, study),
-        "Note": [solution.note] if solution.note else [],
-    }
-    for heading, lines in sections.items():
-        if lines:
-            print(f"\n{heading}\n" + textwrap.indent("\n".join(lines), "  "))
+    _show("Equilibrium", _equilibrium(solution))
+    _show("Gain K, with u = -K x", _gain(solution))
+    _show("Closed-loop poles", [_pole(pole) for pole in solution.poles if pole.imag >= 0])
+    _show("Controller, as a Taylor polynomial", _controller(solution, arguments.all_terms))
+    _show("Radius of convergence (an estimate, not a certificate)", _radii(solution, study))
+    _show("Note", [solution.note] if solution.note else [])
+
+
+def _show(heading: str, lines: list[str]) -> None:
+    if lines:
+        print(f"\n{heading}\n" + textwrap.indent("\n".join(lines), "  "), flush=True)
 
 
 def _equilibrium(solution: "Solution") -> list[str]:
@@ -109,20 +111,50 @@ def polynomial_terms(solution: "Solution", degree: int) -> list[list[str]]:
 
 
 def _radii(solution: "Solution", study: Study) -> list[str]:
-    r_star, along = solution.r_star(), solution.radius(study.directions)
+    if solution._point.kink is not None:
+        return ["There is none: the model has no series beyond order 1."]
+    r_star = solution.r_star()
     if math.isinf(r_star.low):
         return ["r* is infinite: the series ends."]
-    if r_star.resolved:
-        lines = [f"r* = {r_star.estimate:.4g}, between {r_star.low:.4g} and {r_star.high:.4g}"]
-    else:
-        bound = f": it is at least {r_star.low:.4g}" * bool(r_star.low > 0)
-        lines = [f"r* is not resolved at this order{bound}. Try a higher --order."]
-    lines.append(f"The paper's root test gives {r_star.root_test:.4g}.")
+    lines = _inradius(solution, cast(Inradius, study.analyses["inradius"]))
+    lines += [_interval("r*", r_star), f"The paper's root test gives {r_star.root_test:.4g}."]
+    directions = cast(Radii, study.analyses["radii"]).directions
+    along = solution.radius(directions)
     if along.resolved.any():
         tightest = int(np.argmin(np.where(along.resolved, along.estimate, np.inf)))
-        vector = ", ".join(f"{round(entry, 3) + 0:g}" for entry in study.directions[tightest])
         lines.append(
             f"{along.resolved.sum()} of {len(along.resolved)} directions are resolved. "
-            f"The tightest of them is ({vector}), at {along.estimate[tightest]:.4g}."
+            f"The tightest of them is {_vector(directions[tightest])}, at {along.estimate[tightest]:.4g}."
         )
     return lines
+
+
+def _inradius(solution: "Solution", asked: Inradius) -> list[str]:
+    found = solution.inradius(asked.region, None)
+    if asked.tolerance and not found.resolved:
+        found = solution.inradius(asked.region, asked.tolerance)
+    lines = [_interval("inradius", found)]
+    if not found.resolved and not asked.tolerance:
+        lines.append("Add `rays: {tolerance: 0.01}` to the study to follow the series past the solved order.")
+    if 0 < found.low < math.inf:
+        lines[0] += f" It is tightest along {_vector(found.direction)}." * found.resolved
+        if asked.region is not None:
+            corners = math.sqrt(len(found.direction))
+            lines.append(
+                f"It is in the region's scales: the faces are within 1, and the corners within {corners:.3g}."
+            )
+    return lines
+
+
+def _interval(name: str, radius: Any) -> str:
+    if math.isinf(radius.low):
+        return f"{name} is infinite."
+    if radius.resolved:
+        return f"{name} = {radius.estimate:.4g}, between {radius.low:.4g} and {radius.high:.4g}."
+    if math.isfinite(radius.high):
+        return f"{name} is not resolved: it is between {radius.low:.4g} and {radius.high:.4g}."
+    return f"{name} is not resolved" + f": it is at least {radius.low:.4g}" * bool(radius.low > 0) + "."
+
+
+def _vector(direction: Any) -> str:
+    return f"({', '.join(f'{round(entry, 3) + 0:g}' for entry in direction)})"

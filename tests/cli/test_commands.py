@@ -93,6 +93,17 @@ def test_solve_prints_the_papers_f8_controller(nlr):
     assert all(term in text for term in ("u = -0.0525", "+ 0.5*x2", "+ 2.290", "*x1^5", "-0.5124"))
 
 
+def test_solve_prints_the_inradius_in_the_regions_scales(nlr):
+    """For x' = x^2 + u with equal weights, the radius is 1."""
+    model = {"dynamics": ["x^2 + u"], "cost": "x^2 + u^2", "region": {"x": 0.25}}
+    write("study.yaml", **model)
+    assert float(re.search(r"inradius = (\S+),", nlr("solve --order 30"))[1]) == pytest.approx(4, rel=0.02)
+    text = nlr("solve --order 3")
+    assert "inradius is not resolved" in text and "`rays:" in text and "--order" not in text
+    write("study.yaml", **model, rays={"tolerance": 0.01})
+    assert float(re.search(r"inradius = (\S+),", nlr("solve --order 3"))[1]) == pytest.approx(4, rel=0.01)
+
+
 def test_the_printed_polynomial_is_the_polynomial_law(nlr):
     write(
         "study.yaml",

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks import literal
+from benchmarks.problems import chain
+from nlr import Problem
+from nlr.series import program
 from nlr.series.monomials import monomials
+from nlr.solver import schur
 from nlr.solver.banded import BandedSolver
 from nlr.solver.schur import SchurSolver
 
@@ -28,3 +32,23 @@ def test_against_the_dense_matrix(solver, n, kind):
         expected = np.linalg.solve((k + 1) * literal.m_matrix(loop, k), rhs)
         found = linear.solve(k + 1, rhs * weights) / weights
         np.testing.assert_allclose(found, expected, atol=1e-9 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("kind", ["real poles", "complex poles", "dense quadratic", "conditioned"])
+def test_the_matrix_products_for_many_states_agree_with_the_plain_route(monkeypatch, kind):
+    n, random = 7, np.random.default_rng(0)
+    arguments = chain(n)
+    if kind != "real poles":
+        arguments |= {"A": random.normal(size=(n, n)) - np.eye(n), "B": random.normal(size=(n, 4))}
+    if kind == "dense quadratic":
+        arguments["quadratic"] = random.normal(size=(n, n * n))
+    problem, coordinates = Problem(**arguments), "conditioned" if kind == "conditioned" else "original"
+    plain = problem.solve(4, coordinates=coordinates)
+    monkeypatch.setattr(schur, "_DENSE_STATES", 1)
+    monkeypatch.setattr(program, "_MANY", 1)
+    monkeypatch.setattr(program, "_BLOCK", 100)
+    dense = problem.solve(4, coordinates=coordinates)
+    assert not np.array_equal(dense.P(4), plain.P(4))
+    for k in (2, 3, 4):
+        np.testing.assert_allclose(dense.P(k), plain.P(k), atol=1e-11 * np.abs(plain.P(k)).max())
+    np.testing.assert_array_equal(problem.solve(3, coordinates=coordinates).P(3), dense.P(3))
