@@ -46,6 +46,6 @@ def functions(routine: Routine, cost_to_go: Law) -> Functions:
 
 def _value(routine: Routine, law: Law) -> Number:
     """V's part of degree k + 1 is x . V_x / (k + 1), with V_x's part of degree k."""
-    slopes = Polynomial.of(law.polynomial, law.order, routine.natural)
+    slopes = Polynomial.of(law.polynomial, law.order, routine.natural, routine.natural)
     rows = replace(slopes, coefficients=slopes.coefficients / (slopes.degrees + 1)).at(routine.deviation)
     return reduce(add, map(mul, routine.deviation, rows))

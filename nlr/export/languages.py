@@ -72,7 +72,8 @@ _C_KEYWORDS = """asm auto break case char const continue default do double else 
     unsigned void volatile while"""
 _MATH_H = """a?(sin|cos|tan)h? atan2 cbrt ceil copysign drem erfc? exp(2|10|m1)? fabs fdim finite floor fma fmax fmin
     fmod fpclassify frexp [lt]?gamma hypot ilogb is(finite|inf|nan|normal|unordered|(less|greater)(equal)?|lessgreater)
-    infinity roundeven [jy][01n] ldexp l?l?(rint|round) log(2|10|1p|b)? modf nan nearbyint next(after|toward) pow(10)? remainder remquo
+    infinity roundeven [jy][01n] ldexp l?l?(rint|round) log(2|10|1p|b)? modf nan nearbyint next(after|toward)
+    pow(10)? remainder remquo
     scalb(l?n)? signbit signgam significand sincos sqrt trunc c(abs|arg|exp|imag|log|onj|pow|proj|real|sqrt)
     ca?(sin|cos|tan)h? fe(clear|get|hold|raise|set|test|update)(except|exceptflag|env|round)"""
 _C_LIBRARY = r"""NULL NAN INFINITY HUGE_VAL[FL]? MAXFLOAT (FP|MATH|FLT|DBL)_[A-Z0-9_]+ math_errhandling

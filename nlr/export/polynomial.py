@@ -10,7 +10,7 @@ from nlr.export.values import Number, Value, Vector, add, apply, mul, record, su
 from nlr.series.kernel import Array
 from nlr.series.taylor import Series
 
-ROUNDOFF, _LOW_DEGREE, _LEAST_PURE = 1e-14, 4, 1e-10
+ROUNDOFF, _LOW_DEGREE, _LEAST_PURE = 1e-14, 3, 1e-10
 # Written out, a term is about three times as fast as in a table, but three times as large, and slow to compile.
 _MOST_WRITTEN_OUT, _MOST_COMPENSATED = 300, 1500
 
@@ -35,18 +35,22 @@ class Polynomial:
     factor: Array
 
     @classmethod
-    def of(cls, series: Series, order: int, weights: Array) -> "Polynomial":
-        """Without the round-off that a solve leaves in place of zeros. `weights` give the rows one unit.
+    def of(cls, series: Series, order: int, natural: Array, weights: Array) -> "Polynomial":
+        """Without the round-off that a solve leaves in place of zeros.
 
         By the inequality of the means, a term that is left out is at every x under ROUNDOFF times some pure
-        power of its own degree. Those may be round-off too. Only at low degrees can they be told from the terms of
-        a state whose series merely reaches farther than the others'.
+        power of its own degree. Those may be round-off too, but only at low degrees can they be told from the
+        terms of a state whose series merely reaches farther than the others'.
+
+        Args:
+            natural: deviations of the states that are alike in size.
+            weights: factors that give the rows one unit.
         """
         table, terms = series.table, slice(series.table.starts[order + 1])
         coefficients = series.plain[:, terms].copy()
         for k in range(1, order + 1):
             block, exponents = coefficients[:, table.span(k)], table.exponents(k)
-            sizes = _log(block) + _log(weights)[:, None]
+            sizes = _log(block) + _log(weights)[:, None] + exponents @ (np.log2(natural) - series.shift)
             pure = sizes[:, exponents.argmax(axis=0)].max(axis=0).clip(min=-1e9)
             if k <= _LOW_DEGREE:
                 pure = pure.clip(min=sizes.max() + np.log2(_LEAST_PURE))

@@ -84,7 +84,7 @@ class Routine:
 
     @cached_property
     def polynomial(self) -> Polynomial:
-        return Polynomial.of(self.law.polynomial, self.law.order, self.weights)
+        return Polynomial.of(self.law.polynomial, self.law.order, self.natural, self.weights)
 
     @cached_property
     def lqr(self) -> Polynomial:

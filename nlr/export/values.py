@@ -7,7 +7,6 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import erf
 
 from nlr.expressions.graph import FUNCTIONS
 
@@ -19,7 +18,8 @@ TESTS: dict[str, Callable[..., Any]] = {
     "either": np.logical_or,
 }
 ARITHMETIC: dict[str, Callable[..., Any]] = {
-    **{name: erf if name == "erf" else getattr(np, name) for name in [*FUNCTIONS, "pow", "hypot"]},
+    **{name: getattr(np, name) for name in [*FUNCTIONS, "pow", "hypot"] if name != "erf"},
+    "erf": lambda a: np.vectorize(math.erf, otypes=[np.result_type(a)])(a),
     **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative},
     **{"choose": np.where, "unfolded_mul": np.multiply, **TESTS},
     "fma": lambda a, b, c: np.float32(np.float64(a) * b + c),  # of floats, whose product a double holds
@@ -85,11 +85,9 @@ def _simplified(*form: Any) -> Number | None:
             return a
         case ("sub", 0, a) | ("mul", -1, a):
             return apply("neg", a)
-        case ("neg", Value(op="mul", operands=(float(c), a))) | (
-            "mul",
-            float(c),
-            Value(op="neg", operands=(a,)),
-        ):
+        case ("neg", Value(op="mul", operands=(float(c), a))):
+            return mul(-c, a)
+        case ("mul", float(c), Value(op="neg", operands=(a,))):
             return mul(-c, a)
         case ("add", a, Value(op="neg", operands=(b,))):
             return sub(a, b)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 import nlr
-from benchmarks.problems import chain
+from benchmarks.problems import F8, chain, in_coordinates
 from nlr.laws.law import Gives, Law
 from nlr.series.monomials import monomials
 from nlr.series.taylor import Series
@@ -49,10 +49,12 @@ def every_law():
     add(scalar("x + (1 + x*abs(x))*u").solve(1), [[0.0], [-0.5], [0.5]])
     add(nlr.Problem(**PIVOTING).solve(3), [[0, 0.1], [0.3, 0.2], [-2, 0.1], [1, 0.1]])
     add(nlr.Problem(**PIVOTING | {"mass_matrix": [[0, 1], [2, 1]]}).solve(3), [[0.3, 0.2]])
+    units = np.array([1e-9, 1, 1e9])
+    add(in_coordinates(F8, np.diag(units)).solve(5), near(solved("F-8"), 0.3) / units)
     add(large := nlr.Problem(**chain(8)).solve(4), near(large, 0.3))  # in tables
     # The two states' radii are a million times apart.
     apart = nlr.Problem(["a", "b"], ["u", "v"], ["1e6*a^2 + u", "b^2 + v"], "a^2 + b^2 + u^2 + v^2")
-    add(apart.solve(5), [[5e-7, 0.0]])
+    add(apart.solve(5), [[5e-7, 0.5]])
     return found
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import nlr
+from benchmarks.problems import F8, in_coordinates
 from benchmarks.references import reference
 from tests.compiled import compile_law, compile_laws, needs
 from tests.export.laws import every_law, least_squares_law, solved
@@ -121,3 +122,11 @@ def test_a_fitted_law_in_closed_loop():
     for _ in range(2000):
         x += 0.01 * np.column_stack([x[:, 1], 2 * (1 - x[:, 0] ** 2) * x[:, 1] - x[:, 0] + law(x)[0][:, 0]])
     assert np.abs(x).max() < 1e-3
+
+
+def test_other_units():
+    units = np.array([1e-9, 1, 1e9])
+    solution, reach = in_coordinates(F8, np.diag(units)).solve(9), 0.2 / units
+    for region in (dict(zip(solution.problem.states, reach, strict=True)), None):
+        law = compile_law(solution.export("c", precision="single", region=region))
+        assert error(law, solution, -reach, reach, solution.control) < 1e-5
