@@ -39,23 +39,24 @@ class Polynomial:
         """Without the round-off that a solve leaves in place of zeros.
 
         By the inequality of the means, a term that is left out is at every x under ROUNDOFF times some pure
-        power of its own degree. Those may be round-off too, but only at low degrees can they be told from the
-        terms of a state whose series merely reaches farther than the others'.
+        power of its degree or the next. Those may be round-off too, but only at low degrees can they be told
+        from the terms of a state whose series merely reaches farther than the others'.
 
         Args:
             natural: deviations of the states that are alike in size.
             weights: factors that give the rows one unit.
         """
         table, terms = series.table, slice(series.table.starts[order + 1])
-        coefficients = series.plain[:, terms].copy()
-        for k in range(1, order + 1):
-            block, exponents = coefficients[:, table.span(k)], table.exponents(k)
-            sizes = _log(block) + _log(weights)[:, None] + exponents @ (np.log2(natural) - series.shift)
-            pure = sizes[:, exponents.argmax(axis=0)].max(axis=0).clip(min=-1e9)
-            if k <= _LOW_DEGREE:
-                pure = pure.clip(min=sizes.max() + np.log2(_LEAST_PURE))
-            block[sizes < exponents @ pure / k + np.log2(ROUNDOFF)] = 0.0
-        return cls(table.term_exponents[terms], coefficients, np.ldexp(1.0, -series.shift))
+        exponents, coefficients = table.term_exponents[terms], series.plain[:, terms]
+        sizes = _log(coefficients) + _log(weights)[:, None] + exponents @ (np.log2(natural) - series.shift)
+        spans, largest = [table.span(k) for k in range(1, order + 1)], sizes.max(axis=0).clip(min=-1e9)
+        pure = np.array([largest[span][exponents[span].argmax(axis=0)] for span in spans])  # (degree, state)
+        for k, span in enumerate(spans[:_LOW_DEGREE]):
+            pure[k] = pure[k].clip(min=largest[span].max() + np.log2(_LEAST_PURE))
+        pure[1:-1] = np.maximum(pure[1:-1], (pure[:-2] + pure[2:]) / 2)
+        means = np.concatenate([exponents[span] @ pure[k] / (k + 1) for k, span in enumerate(spans)])
+        kept = np.where(sizes < means + np.log2(ROUNDOFF), 0.0, coefficients)
+        return cls(exponents, kept, np.ldexp(1.0, -series.shift))
 
     @property
     def degrees(self) -> Array:

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.export import cortex_m4, example, object_size
 from tests.compiled import STRICT, needs
 from tests.export.laws import every_law, solved
+from tests.problems import scalar
 
 ARM = needs("arm-none-eabi-gcc")
 
@@ -54,6 +55,11 @@ def test_the_quadrotor_has_only_the_terms_that_its_inputs_feel(quadrotor):
     assert (len(tables), len(coefficients)) == (6, 664)  # of 12 rows, and 5448
     assert np.abs(coefficients).min() > 1e-9
     assert object_size(source) < 47_000 / 2
+
+
+def test_the_even_degrees_that_sin_of_pi_leaves_are_dropped():
+    upright = scalar("u - sin(x)", "(x - pi)^2 + u^2", equilibrium={"x": "pi"}).solve(7)
+    assert np.count_nonzero(upright._controller()._routine().polynomial.coefficients) == 4
 
 
 def test_no_operation_is_idle():
