@@ -38,23 +38,25 @@ class Region:
         room = np.where(rays > 0, self.high, self.low) - self.equilibrium
         return np.divide(room, rays, out=np.full(rays.shape, np.inf), where=rays != 0).min(axis=-1)
 
-    def sample(self, count: int, seed: int = 0) -> Array:
+    def sample(self, count: int, seed: int = 0, corner_every: int = 2) -> Array:
         """Evenly scattered states. A longer sample begins with a shorter one.
 
-        A law fails first at the edge, so of every four, one is a corner, one lies on a face and two lie inside.
+        A law fails first at the edge, so corners come early, until they run out. A third of the rest lie on faces.
         """
         from scipy.stats.qmc import Sobol  # slow to import
 
         n, power = len(self.low), (count - 1).bit_length()
         # Every other Sobol point shares a half of the box, so each kind of start has a sequence of its own.
-        inside, corners, faces = (Sobol(n, rng=3 * seed + kind).random_base2(power) for kind in range(3))
-        # The first 2^n Sobol points need not fall in 2^n different orthants, so drop the repeats.
+        inside, corners, faces = (
+            Sobol(n, rng=3 * seed + kind).random_base2(power + 2 * (kind == 1)) for kind in range(3)
+        )
+        # The first 2^n Sobol points need not fall in 2^n different orthants, so draw more and drop the repeats.
         corners = corners[np.sort(np.unique(corners.round(), axis=0, return_index=True)[1])].round()
         farthest = np.arange(len(faces)), np.abs(faces - 0.5).argmax(axis=1)
         faces[farthest] = faces[farthest].round()
         index, shares = np.arange(count), np.empty((count, n))
-        is_corner = (index % 4 == 0) & (index // 4 < len(corners))
-        is_face = (index % 2 == 0) & ~is_corner & (n > 1)
+        is_corner = (index % corner_every == 0) & (index // corner_every < len(corners))
+        is_face = ~is_corner & (np.cumsum(~is_corner) % 3 == 2) & (n > 1)
         for kind, points in ((is_corner, corners), (is_face, faces), (~is_corner & ~is_face, inside)):
             shares[kind] = points[: kind.sum()]
         return np.clip(self.low * (1 - shares) + self.high * shares, self.low, self.high)
