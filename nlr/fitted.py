@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from nlr.analysis.fit.result import Fit
 from nlr.analysis.fit.validation import Validation
-from nlr.analysis.fit.wording import losses, shortfall
+from nlr.analysis.fit.wording import guard_losses, losses, shortfall
 from nlr.controller import Controller
-from nlr.export.routine import Routine
-from nlr.model.region import region_at
+from nlr.export.casadi_functions import Functions
+from nlr.laws.law import Law
 from nlr.series.kernel import Array
 
 
@@ -43,7 +43,7 @@ class Fitted(Controller):
 
     @property
     def envelope(self) -> dict[str, list[float]]:
-        """The region, widened to hold the validation's stabilised runs."""
+        """A box that holds the region and the validation's stabilised runs, with some room."""
         return self._by_state(*self.validation.envelope)
 
     def _by_state(self, low: Array, high: Array) -> dict[str, list[float]]:
@@ -53,14 +53,27 @@ class Fitted(Controller):
     def note(self) -> str:
         """Where starts were lost, or cost too much; empty if nowhere."""
         parts = (words(self.validation, self._fit.region, self.states) for words in (losses, shortfall))
-        return " ".join(filter(None, parts))
+        return " ".join(filter(None, [*parts, guard_losses(self.validation)]))
 
     def warn_of_losses(self) -> None:
         if message := losses(self.validation, self._fit.region, self.states):
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
-    def _routine(self, region: Any = None) -> Routine:
-        return super()._routine(None if region is None else region_at(self.law.point, region))
+    def _warn_of_guard(self, region: Any) -> None:
+        if region is None and (message := guard_losses(self.validation)):
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+    def export(
+        self, language: str, name: str = "nlr_control", precision: str = "double", region: Any = None
+    ) -> str:
+        """Outside `region`, by default the fit's own, the code gives LQR's input and the status 2."""
+        source = super().export(language, name, precision, region)
+        self._warn_of_guard(region)
+        return source
+
+    def to_casadi(self, region: Any = None, cost_to_go: Law | None = None) -> Functions:
+        self._warn_of_guard(region)
+        return super().to_casadi(region, cost_to_go)
 
     def to_arrays(self) -> dict[str, Array]:
         """Plain arrays from which `Solution.restore_fit` rebuilds this law."""

@@ -24,6 +24,7 @@ from nlr.export.values import (
     finite,
     length,
     less,
+    mul,
     needed,
     record,
     sub,
@@ -103,6 +104,10 @@ class Routine:
         """u, and the status."""
         law = self.law
         value = self._minimiser() if law.gives == Gives.GRADIENT else self._rows(self.polynomial)
+        if law.switch:
+            *jumps, side = self._rows(replace(self.polynomial, coefficients=law.switch.series.plain))
+            share = apply("tanh", add(law.switch.offset, side))
+            value = [add(smooth, mul(jump, share)) for smooth, jump in zip(value, jumps, strict=True)]
         u = self._inputs(law.gives, value, law.clipped)
         inside: Number = True
         if self.region:

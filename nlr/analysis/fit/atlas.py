@@ -11,6 +11,7 @@ from nlr.analysis.optimum.search import ALIKE, SHORT, Search
 from nlr.analysis.optimum.solver import ROUGH
 from nlr.series.kernel import Array
 
+APART = 0.01  # the disagreement above which a kink may lie between two starts
 _NEIGHBOURS = 8
 _PATIENCE = 6  # fruitless long searches, after which a start that its neighbours cannot reach is given up
 
@@ -50,7 +51,7 @@ class Atlas:
         for i in np.argsort(self._solver.length(starts), kind="stable"):
             self._count += 1
             self._tell(f"{self._count} optimal paths")
-            best = next(filter(None, self._quickly(starts[i], pool)), None)
+            best = next(filter(None, self._quickly(starts[i], pool, patience > 0)), None)
             if i < scouts or (best is None and patience > 0):
                 widely = self.search.minima(starts[i])
                 patience += 0 if best else 1 if widely else -1
@@ -61,24 +62,27 @@ class Atlas:
         self._spread_cheaper_families(found, known)
         return found
 
-    def _nearest(self, start: Array, pool: Sequence[Example]) -> tuple[list[Example], Array]:
+    def nearest(self, start: Array, pool: Sequence[Example]) -> tuple[list[Example], Array]:
         starts = np.reshape([it.path.start for it in pool], (-1, len(start)))
         distances = self._solver.length(starts - start)
         nearest = np.argsort(distances, kind="stable")[:_NEIGHBOURS]
         return [pool[i] for i in nearest], distances[nearest]
 
-    def _from(self, other: Example, start: Array) -> Iterate | None:
+    def moved(self, other: Example, start: Array) -> Iterate | None:
         solver = self._solver
         return solver.solve(solver.carried(solver.newton.evaluate(other.path), start), ROUGH, SHORT)
 
-    def _quickly(self, start: Array, pool: Sequence[Example]) -> Iterator[Iterate | None]:
-        solver, (nearest, distances) = self._solver, self._nearest(start, pool)
-        is_near = len(nearest) and distances[0] < solver.length(start) / 2
+    def _quickly(self, start: Array, pool: Sequence[Example], is_hopeful: bool) -> Iterator[Iterate | None]:
+        solver, (nearest, distances) = self._solver, self.nearest(start, pool)
+        is_near = len(nearest) and (distances[0] < solver.length(start) / 2 or not is_hopeful)
         if is_near:
-            yield self._from(nearest[0], start)
-        yield from self.search.first(start)
+            yield self.moved(nearest[0], start)
+        if is_hopeful:
+            yield from self.search.first(start)
+        else:
+            yield solver.solve(self.search.under_lqr(start), ROUGH, SHORT)
         if nearest and not is_near:
-            yield self._from(nearest[0], start)
+            yield self.moved(nearest[0], start)
 
     def _spread_cheaper_families(self, found: list[Example | None], known: Sequence[Example]) -> None:
         """Try a neighbour's path wherever it lies across a kink of V and promises a lower cost."""
@@ -89,21 +93,24 @@ class Atlas:
                 if own is None:
                     continue
                 start = own.path.start
-                rivals = [it for it in self._nearest(start, pool)[0] if _may_undercut(it, own)]
+                rivals = [it for it in self.nearest(start, pool)[0] if _may_undercut(it, own)]
                 rival = min(rivals, key=lambda it: it.foretold(start), default=None)
                 if rival and (pair := (i, rival.path.start.tobytes())) not in tried:
                     tried.add(pair)
-                    other = self._from(rival, start)
+                    other = self.moved(rival, start)
                     if other and other.cost < own.cost - ALIKE * own.size:
                         found[i], improved = self.example(other), True
             if not improved:
                 return
 
 
+def disagreement(one: Example, other: Example) -> float:
+    """Relative to the costs. Along one family of paths, Hermite's rule gives V's change from its derivatives."""
+    shift = other.path.start - one.path.start
+    slopes = one.path.first_costate + other.path.first_costate
+    change = shift @ (slopes / 2 + (one.value_hessian - other.value_hessian) @ shift / 12)
+    return float(abs(other.cost - one.cost - change) / (max(one.size, other.size) or 1))
+
+
 def _may_undercut(other: Example, own: Example) -> bool:
-    """Along one family, Hermite's rule gives the change of V from its first two derivatives at both ends."""
-    shift = own.path.start - other.path.start
-    slopes = other.path.first_costate + own.path.first_costate
-    change = shift @ (slopes / 2 + (other.value_hessian - own.value_hessian) @ shift / 12)
-    is_apart = abs(own.cost - other.cost - change) > 0.01 * max(own.size, other.size)
-    return bool(is_apart and other.foretold(own.path.start) < own.cost)
+    return other.foretold(own.path.start) < own.cost and disagreement(other, own) > APART

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nlr.analysis.fit.atlas import Example
-from nlr.analysis.fit.basis import Basis, Targets
+from nlr.analysis.fit.basis import NO_SWITCH, Basis, Coefficients, Targets
 from nlr.analysis.fit.goals import AIM, regret, urgency
 from nlr.analysis.optimum.solver import PathSolver
 from nlr.series.kernel import Array
@@ -58,16 +58,16 @@ class Nodes:
         )
 
 
-def regressions(basis: Basis, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
+def regressions(basis: Basis, nodes: Nodes, side: Array = NO_SWITCH) -> Iterator[tuple[Coefficients, Array]]:
     """Coefficients, each better than the last, and their gaps along the paths."""
     secants, weights, least = nodes.secants(nodes.w / 2), np.ones(nodes.paths), np.inf
     work = basis.size**2 * nodes.w.size
     for _ in range(int(np.clip(_MOST_WORK / work, 2, _PASSES)) if work else 1):
-        higher = basis.closest(nodes.targets(secants, weights))
-        gaps = nodes.gaps(w := basis.w(higher, nodes.x))
+        coefficients = basis.closest(nodes.targets(secants, weights), side)
+        gaps = nodes.gaps(w := basis.w(coefficients, nodes.x))
         if not regret(gaps) >= least:
             least = regret(gaps)
-            yield higher, gaps
+            yield coefficients, gaps
         if gaps.max() < AIM / 4:
             return
         secants, weights = (secants + nodes.secants(w)) / 2, np.sqrt(weights) * urgency(gaps) ** 0.75

@@ -14,7 +14,10 @@ array_dimensions: dict[str, tuple[str, ...]] = {
     "fit_median_gap": (),
     "fit_worst_gap": (),
     "fit_order_chosen": (),
+    "fit_lost_by_guard": (),
     "fit_coefficients": ("fit_input", "fit_term"),
+    "fit_switch": ("fit_switch_row", "fit_term"),
+    "fit_switch_offset": (),
     "fit_shift": ("state",),
     "fit_region": ("fit_end", "state"),
     "fit_envelope": ("fit_end", "state"),
@@ -45,6 +48,7 @@ def dimension_sizes(n: int, m: int, order: int | None) -> dict[str, int]:
     return {
         "state": n,
         "fit_input": m,
+        "fit_switch_row": m + 1,
         "fit_term": terms(n, highest_order(n, order)),
         "fit_end": 2,
         "fit_start": VALIDATION_STARTS,

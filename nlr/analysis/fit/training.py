@@ -1,141 +1,121 @@
-"""Choosing the order, and how many optimal paths it needs. The law of an order is the same however it is reached."""
+"""Choosing the order, how many optimal paths it needs, and whether it needs a switch."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from nlr.analysis.fit.atlas import Atlas, Example
-from nlr.analysis.fit.basis import Basis
-from nlr.analysis.fit.descent import Descent
+from nlr.analysis.fit.basis import Basis, Coefficients
 from nlr.analysis.fit.goals import regret, suffices
+from nlr.analysis.fit.lessons import Lessons
 from nlr.analysis.fit.regression import Nodes, regressions
 from nlr.analysis.fit.sizes import highest_order, terms
+from nlr.analysis.fit.switching import sides
 from nlr.analysis.fit.trials import Trials
-from nlr.errors import ProblemError
 from nlr.laws.law import Law
-from nlr.model.region import Region
 from nlr.series.kernel import Array
 
-_SEED = 7000  # far from that of a study's starts
-_MARGIN = (
-    0.05  # how far the first starts reach past the region, since a polynomial is worst at its data's edge
-)
-_SCOUTS = 8
-_MOST_BATCHES, _BATCHES_TO_DESCEND = 8, 4
 _HOPELESS = 6  # times the aim: no reweighting brings a plain fit back from there
-_PATIENCE, _PROGRESS = 4, 0.9  # so many orders in a row must bring the regret down to this share
+_PATIENCE, _PROGRESS = 4, 0.8  # so many more orders must bring the regret down to this share
+_BATCHES = 2  # that the rivals learn from where no plain order suffices; the next one judges them
+_FEWEST_KINKS, _HIGHEST_SWITCHED, _MOST_SWITCHED_TERMS = 4, 15, 800
 
 
-class Attempt(NamedTuple):
-    basis: Basis
-    higher: Array
-    batches: int  # that it was fitted to
-    is_enough: bool
-
-
-class Trained(NamedTuple):
+class Candidate(NamedTuple):
     law: Law
-    suspects: Array  # starts that the law lost, or from which no path was found
+    batch: int  # that it was judged on
+    gaps: Array
 
 
 class Training:
-    def __init__(self, atlas: Atlas, region: Region, tell: Callable[[str], None]) -> None:
-        self._atlas, self._search, self._region, self._tell = atlas, atlas.search, region, tell
-        self._solver, self._size = atlas.search.solver, min(256, 64 * atlas.search.solver.n)
-        self._batches: list[list[Example]] = []
-        self._nodes = cache(lambda count: Nodes(self._solver, self.examples(count)))
-        self._pathless: list[Array] = []  # for each batch, the starts from which no path was found
+    """A law is always judged in closed loop, from a batch of starts that it was not fitted to."""
 
-    def _batch(self, index: int) -> list[Example]:
-        while (done := len(self._batches)) <= index:
-            # Each batch has its own stretch, so that no two share their corners.
-            stretch = np.full((self._size, 1), 1 + _MARGIN / (1 + 4 * done))
-            # In many states, no start of a box lies near its middle.
-            stretch[3::8] *= np.linspace(0.15, 1, len(stretch[3::8]))[:, None]
-            deviations = self._region.sample(self._size, _SEED + done) - self._region.equilibrium
-            starts = stretch * deviations / self._solver.unit
-            found = self._atlas.paths(starts, self.examples(done), 0 if done else _SCOUTS)
-            self._pathless.append(starts[[it is None for it in found]])
-            self._batches.append(list(filter(None, found)))
-            if len(self._batches[-1]) < 4:
-                raise ProblemError(
-                    f"a path to the equilibrium was found from only {len(self._batches[-1])} of {self._size} starts, "
-                    "so there is nothing to fit. Give a smaller region, or wider input limits.",
-                    ("region",),
-                    "no_solution",
-                )
-        return self._batches[index]
+    def __init__(self, lessons: Lessons, tell: Callable[[str], None]) -> None:
+        self.lessons, self._tell, self._solver = lessons, tell, lessons.search.solver
 
-    def examples(self, batches: int) -> list[Example]:
-        return [example for index in range(batches) for example in self._batch(index)]
+    def _judged(self, basis: Basis, coefficients: Coefficients, batch: int, share_lost: float) -> Candidate:
+        law, examples = basis.law(coefficients), self.lessons.batch(batch)
+        gaps = Trials(self.lessons.search, law).gaps(examples, int(share_lost * len(examples)))
+        return Candidate(law, batch, gaps)
 
-    def _fewest_batches(self, order: int) -> int:
-        return 1 << (terms(self._solver.n, order) // (3 * self._size)).bit_length()
+    def _regressed(self, order: int, batches: int) -> tuple[Basis, Coefficients, Array]:
+        basis, nodes = self.lessons.basis(order, nodes := self.lessons.nodes(batches)), nodes
+        self._tell(f"order {order}, from {nodes.paths} optimal paths")
+        return basis, *list(regressions(basis, nodes))[-1]
 
-    def _basis(self, order: int, batches: int) -> Basis:
-        extent = np.maximum(self._nodes(batches).extent, self._region.scale / self._solver.unit)
-        return Basis(self._solver, order, extent)
-
-    def _regressed(self, order: int, batches: int) -> tuple[Basis, Array, Array]:
-        basis = self._basis(order, batches)
-        self._tell(f"order {order}, from {self._nodes(batches).paths} optimal paths")
-        return basis, *list(regressions(basis, self._nodes(batches)))[-1]
-
-    def _attempt(self, order: int) -> Attempt:
-        """Judged on the next batch. While only that fails, more paths may help."""
-        batches = self._fewest_batches(order)
-        while True:
-            basis, higher, own_gaps = self._regressed(order, batches)
+    def _sufficient(self, order: int) -> Candidate | None:
+        """One polynomial of this order. It gets more paths for as long as it does much better on those it has."""
+        batches, most = self.lessons.fewest_batches(order), 8 if self._solver.n > 4 else 4
+        while batches <= most:
+            basis, coefficients, own_gaps = self._regressed(order, batches)
             if not suffices(own_gaps):
-                return Attempt(basis, higher, batches, False)
-            gaps = Trials(self._search, basis.law(higher)).gaps(self._batch(batches), most_lost=0)
-            if suffices(gaps) or batches >= self._most_batches():
-                return Attempt(basis, higher, batches, suffices(gaps))
+                break
+            candidate = self._judged(basis, coefficients, batches, 0)
+            if suffices(candidate.gaps):
+                return candidate
+            others = Nodes(self._solver, self.lessons.batch(batches))
+            is_starved = others.gaps(basis.w(coefficients, others.x)).max() > 1.5 * own_gaps.max()
+            if not is_starved and np.isfinite(candidate.gaps).all():
+                break
             batches *= 2
+        return None
 
-    def _most_batches(self) -> int:
-        return _MOST_BATCHES if self._solver.n > 4 else _BATCHES_TO_DESCEND
+    def _plain(self, order: int) -> Candidate:
+        batches = max(self.lessons.fewest_batches(order), _BATCHES if self._solver.n <= 4 else 4)
+        return self._judged(*self._regressed(order, batches)[:2], batches, 0.25)
 
-    def _finished(self, attempt: Attempt) -> Trained:
-        basis, higher, batches, is_enough = attempt
-        lost = []
-        if not is_enough and basis.size:
-            if batches < _BATCHES_TO_DESCEND:
-                basis, higher, _ = self._regressed(basis.order, batches := _BATCHES_TO_DESCEND)
-            examples = self.examples(batches)
-            higher, gaps = Descent(self._search, basis, examples).improved(higher, self._tell)
-            lost = [examples[i].path.start for i in np.flatnonzero(np.isinf(gaps))]
-        return Trained(basis.law(higher), np.vstack([*lost, *self._pathless[: batches + is_enough]]))
+    def _switched(self, orders: Sequence[int]) -> Iterator[Candidate]:
+        """Nothing where V has no kink. An order that plainly falls short is passed over, unless it is the last."""
+        orders = [k for k in orders if k > 1 and terms(self._solver.n, k) <= _MOST_SWITCHED_TERMS]
+        self._tell("looking for kinks of the optimal cost")
+        kinks, nodes = self.lessons.kinks(_BATCHES)
+        for order in orders if len(kinks) >= _FEWEST_KINKS else ():
+            self._tell(f"order {order} with a switch, from {nodes.paths} optimal paths")
+            basis = self.lessons.basis(order, nodes)
+            rivals = [(next(rest := regressions(basis, nodes, side)), rest) for side in sides(basis, kinks)]
+            first, rest = min(rivals, key=lambda rival: regret(rival[0][1]))
+            if suffices(first[1], _HOPELESS) or order == orders[-1]:
+                yield self._judged(basis, [first, *rest][-1][0], _BATCHES, 0.25)
 
-    def of_order(self, order: int) -> Trained:
-        return self._finished(self._attempt(order))
+    def _or_switched(self, plain: Candidate, orders: Sequence[int]) -> Candidate:
+        """A switch doubles the law's size, so it must earn its place."""
+        best = plain
+        for rival in () if suffices(plain.gaps) else self._switched(orders):
+            if suffices(rival.gaps):
+                return rival
+            if regret(rival.gaps) < _PROGRESS * regret(best.gaps):
+                best = rival
+        return best
 
-    def lowest_that_suffices(self) -> Trained:
+    def of_order(self, order: int) -> Candidate:
+        return self._sufficient(order) or self._or_switched(self._plain(order), [order])
+
+    def lowest_that_suffices(self) -> Candidate:
         """Or, where none does, the lowest that is nearly as good as any."""
-        regrets: dict[int, float] = {}
-        for order in range(1, highest_order(self._solver.n, None) + 1):
-            batches = self._fewest_batches(order)
+        lessons, top, regrets = self.lessons, highest_order(self._solver.n, None), dict[int, float]()
+        for order in range(1, top + 1):
+            nodes = lessons.nodes(lessons.fewest_batches(order))
             self._tell(f"order {order}")
-            _, gaps = next(regressions(self._basis(order, batches), self._nodes(batches)))
-            if suffices(gaps, _HOPELESS) and (attempt := self._attempt(order)).is_enough:
-                return self._finished(attempt)
+            _, gaps = next(regressions(lessons.basis(order, nodes), nodes))
+            if suffices(gaps, _HOPELESS) and (found := self._sufficient(order)):
+                return found
             regrets[order] = regret(gaps)
-            if regrets[order] > _PROGRESS * regrets.get(order - _PATIENCE, np.inf) and order > 2 * _PATIENCE:
+            if order > 2 * _PATIENCE and regrets[order] > _PROGRESS * regrets[order - _PATIENCE]:
                 break
-        elbow = min(order for order in regrets if regrets[order] <= 1.25 * min(regrets.values()))
-        return self.of_order(self._safest(elbow))
+        elbow = min(order for order in regrets if _PROGRESS * regrets[order] <= min(regrets.values()))
+        return self._or_switched(self._safest(elbow), range(min(top, _HIGHEST_SWITCHED) + 1))
 
-    def _safest(self, elbow: int) -> int:
+    def _safest(self, elbow: int) -> Candidate:
         """A high order can lose starts that a lower one keeps, by straying where there is no optimal path."""
-        lost: dict[int, int] = {}
+        tried = []
         for order in dict.fromkeys(int(np.ceil(share * elbow)) for share in (1, 0.75, 0.5, 0.3, 0.01)):
-            batches = max(self._fewest_batches(order), 2)
-            basis, higher, _ = self._regressed(order, batches)
-            trial = self._batch(batches)
-            most = min(lost.values(), default=len(trial) // 4)
-            lost[order] = np.isinf(Trials(self._search, basis.law(higher)).gaps(trial, most)).sum()
-            if not lost[order]:
+            tried.append(self._plain(order))
+            if np.isfinite(tried[-1].gaps).all():
                 break
-        return min(lost, key=lost.__getitem__)
+        return min(tried, key=lambda it: np.isinf(it.gaps).mean())
+
+    def suspects(self, chosen: Candidate) -> Array:
+        """Starts that the law lost, or from which no path was found."""
+        judged = zip(self.lessons.batch(chosen.batch), chosen.gaps, strict=True)
+        lost = [example.path.start for example, gap in judged if np.isinf(gap)]
+        return np.vstack([*lost, self.lessons.pathless(chosen.batch + 1)])

@@ -16,14 +16,14 @@ class Trials:
     def __init__(self, search: Search, law: Law) -> None:
         self._solver, self._simulator = search.solver, Simulator(law, search.distance)
 
-    def run(self, start: Array, optimal: Example | None) -> Simulation:
-        """For far longer than the linear loop or the optimal path needs. The run ends once it has settled."""
-        solver = self._solver
-        horizon = max(30 * solver.mesh.sum(), 5 * optimal.path.widths.sum() if optimal else 0)
-        return self._simulator.run(solver.point.state + start * solver.unit, horizon)
+    def run_from(self, x0: Array, duration: float = 0.0) -> Simulation:
+        """For far longer than this, or than the linear loop needs. The run ends once it has settled."""
+        return self._simulator.run(x0, max(30 * self._solver.mesh.sum(), 5 * duration))
 
-    def runs(self, examples: Sequence[Example]) -> list[Simulation]:
-        return [self.run(it.path.start, it) for it in examples]
+    def run(self, start: Array, optimal: Example | None) -> Simulation:
+        """From a start in the solver's units."""
+        x0 = self._solver.point.state + start * self._solver.unit
+        return self.run_from(x0, optimal.path.widths.sum() if optimal else 0.0)
 
     def gaps(self, examples: Sequence[Example], most_lost: int) -> Array:
         """Failing runs are slow. So once too many are lost, the rest count as lost too."""

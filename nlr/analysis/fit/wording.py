@@ -27,7 +27,8 @@ def losses(validation: Validation, region: Region, states: Sequence[str]) -> str
     if missed.any():
         sentences.append(
             f"The fitted law does not stabilise {missed.sum()} of the {len(starts)} validation starts that another "
-            f"input can recover, {_where(starts[missed], kept, region, states)}. Try another order, or a smaller region."
+            f"input can recover, {_where(starts[missed], kept, region, states)}. "
+            "Try another order, or a smaller region."
         )
     if len(others := validation.other_lost_starts) and not sentences:
         sentences.append(
@@ -56,6 +57,16 @@ def shortfall(validation: Validation, region: Region, states: Sequence[str]) -> 
             f"The optimum did not converge from {unknown} stabilised start(s), whose gaps are unknown."
         )
     return " ".join(sentences)
+
+
+def guard_losses(validation: Validation) -> str:
+    if not validation.lost_by_guard:
+        return ""
+    return (
+        f"Exported code gives LQR's input outside its region, and so loses {validation.lost_by_guard} of the "
+        f"{len(validation.starts)} validation starts, whose paths swing out of it. To keep them, export with "
+        "region=fitted.envelope."
+    )
 
 
 def _where(chosen: Array, others: Array, region: Region, states: Sequence[str]) -> str:

@@ -50,7 +50,7 @@ class Path:
         """Of each node, in an integral over time."""
         return self.widths[:, None] * WEIGHTS
 
-    @property
+    @cached_property
     def first_costate(self) -> Array:
         """V_x at the start."""
         return interpolation(np.zeros(())) @ self.costate[0]

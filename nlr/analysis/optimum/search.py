@@ -97,26 +97,28 @@ class Search:
         """Every distinct one that turns up, the cheapest first."""
         known: list[Iterate] = []
         for found in self.first(start):
-            self._note(known, found)
+            _note(known, found)
         if not known:
             for found in self.last_resorts(start):
-                self._note(known, found)
+                _note(known, found)
         if not known or (len(known) == 1 and self._is_nearly_linear(known[0])):
             return known
         newton, first_step = self.solver.newton, self.solver.newton.steps
         for turn in self._turning_points(known[0]):
             if newton.steps - first_step > (_DETOURS if len(known) == 1 else _MORE_DETOURS):
                 break
-            self._note(known, self._by_way_of(known[0], turn))
+            _note(known, self._by_way_of(known[0], turn))
         return known
 
-    def _note(self, known: list[Iterate], found: Iterate | None) -> None:
-        if found and not any(self._are_same(found, other) for other in known):
-            known.append(found)
-            known.sort(key=lambda minimum: minimum.cost)
 
-    def _are_same(self, one: Iterate, other: Iterate) -> bool:
-        if abs(one.cost - other.cost) > ALIKE * one.size:
-            return False
-        costates = [it.path.first_costate for it in (one, other)]
-        return bool(np.abs(costates[0] - costates[1]).max() <= 0.1 * np.abs(costates).max())
+def _note(known: list[Iterate], found: Iterate | None) -> None:
+    if found and not any(are_same(found, other) for other in known):
+        known.append(found)
+        known.sort(key=lambda minimum: minimum.cost)
+
+
+def are_same(one: Iterate, other: Iterate) -> bool:
+    """Whether two minima from one start are the same path."""
+    costates = [it.path.first_costate for it in (one, other)]
+    is_parallel = np.abs(costates[0] - costates[1]).max() <= 0.1 * np.abs(costates).max()
+    return bool(is_parallel and abs(one.cost - other.cost) <= ALIKE * one.size)
