@@ -213,6 +213,9 @@ def _export(commands: Any) -> None:
         action="store_true",
         help="outside the study's region, give LQR's input and return 2; a fitted law always does",
     )
+    parser.add_argument(
+        "--envelope", action="store_true", help="as --guard, but widened to hold the study's runs"
+    )
     parser.add_argument("--header", type=Path, metavar="FILE", help="write a header for C and C++ too")
     parser.add_argument("--name", help="the function's name (default: nlr_control; in MATLAB, FILE's stem)")
     _add_output(parser)

@@ -2,10 +2,12 @@
 
 import json
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nlr.cli.files import STUDY_SUFFIXES, emit
+from nlr.cli.guard import envelope, fitted_guard, guarded, study_region
 from nlr.cli.point import given_values, parameters_of
 from nlr.errors import ProblemError
 from nlr.export.languages import ALIASES
@@ -24,14 +26,12 @@ def main(arguments: Namespace) -> None:
     study, solution, law, order = (_recommended if arguments.recommended else _named)(arguments)
     options: dict[str, Any] = {"name": name, "precision": arguments.precision}
     if law == "fitted":
-        export = _fitted(study, solution, order).export
+        fitted = _fitted(study, solution, order)
+        export, options["region"] = fitted.export, fitted_guard(study, solution, fitted, arguments)
     else:
-        export = solution.export
-        options |= {
-            "order": order,
-            "law": law,
-            "region": _region(study, "--guard") if arguments.guard else None,
-        }
+        export, simulate = (partial(it, order=order, law=law) for it in (solution.export, solution.simulate))
+        if arguments.envelope or arguments.guard:
+            options["region"] = (envelope if arguments.envelope else guarded)(study, solution, simulate)
     texts = [(export(language, **options), output)]
     if arguments.header:
         texts.append((export("h", **options), arguments.header))
@@ -106,16 +106,12 @@ def _choice(folder: Path) -> dict[str, Any]:
     return dict(choice)
 
 
-def _region(study: Study, flag: str) -> dict[str, Any]:
-    if "region" not in study.resolved:
-        raise ProblemError("the study has no `region`. Add one.", (flag,))
-    return dict(study.resolved["region"])
-
-
 def _fitted(study: Study, solution: "Solution", order: int | None) -> Any:
     """A stored fit is not made again."""
     if "fit" not in study.analyses:
         raise ProblemError(
             "the study has no fitted law. Add `fit: {order: auto}` and a `region`.", ("--law",)
         )
-    return solution.fit(_region(study, "--law"), order or study.analyses["fit"].order)
+    if solution._stored_fit and order in (None, (stored := solution.fit()).order):
+        return stored
+    return solution.fit(study_region(study, "--law"), order or study.analyses["fit"].order)
