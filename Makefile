@@ -31,8 +31,10 @@ bench: export OMP_NUM_THREADS = 1
 bench: export OPENBLAS_NUM_THREADS = 1
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.solver
+	$(BIN)/python -m benchmarks.waits
 	$(BIN)/python -m benchmarks.coordinates
 	$(BIN)/python -m benchmarks.radii
+	$(BIN)/python -m benchmarks.export
 	$(BIN)/python -m benchmarks.scale
 
 $(BIN)/pip:
