@@ -32,7 +32,6 @@ class Study:
         self.roles = roles(file, self.problem)
         with located("report", "states"):
             self.plotted = _plotted(file.report.states if file.report else [], self.problem.states)
-        self.directions = self.analyses["radii"].directions
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}, points={self.design.size}, orders={list(self.orders)})"

@@ -26,6 +26,7 @@ _DESCRIPTIONS = {
     "fit_validation_stabilised": "the share that it stabilises of starts that it never saw",
     "fit_median_gap": "its median cost over the optimum, less 1, from those starts",
     "fit_worst_gap": "its worst cost over the optimum, less 1, from those starts",
+    "fit_lost_by_guard": "how many of those starts it loses with LQR's input outside the region",
 }
 
 
