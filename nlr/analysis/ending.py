@@ -19,7 +19,7 @@ _EXACT, _STEPS_ON = 1e-8, 2
 # Multiples of the distance past which a missing term would show. Round-off makes much larger ones meaningless.
 _WITH_ROUNDOFF, _WITHOUT = np.array([1e3, 30, 2]), 2 * 30.0 ** np.arange(20)
 # A lone linear term gives no such distance.
-_ANY_SCALE = np.concatenate([_WITHOUT, 2 / 30.0 ** np.arange(1, 9)])
+_ANY_SCALE = np.concatenate([_WITHOUT, 2 / 30.0 ** np.arange(1, 9), 10.0 ** np.arange(35, 150, 10)])
 
 
 def fades(terms: Terms, growth: Growth) -> Array:

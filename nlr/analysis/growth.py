@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlr.analysis.recurrence import fitted_ratio, lag_products
+from nlr.analysis.recurrence import BISECTIONS, fitted_ratio, lag_products
 from nlr.series.kernel import Array, in_place_kernel
 
 # Terms fall like k^-1.5 r^-k at a square-root branch, the generic singularity of a value function.
@@ -41,7 +41,7 @@ class Growth(NamedTuple):
     dissent: Array  # the part of the interval's logarithmic half-width that comes from disagreeing fits
 
 
-def estimate_growth(terms: Terms, order: int) -> Growth:
+def estimate_growth(terms: Terms, order: int, bisections: int = BISECTIONS) -> Growth:
     lift = EXPONENT * np.log(np.arange(1, order + 1))
     reach, step, gap, slope = _outline(terms, lift)
     count = np.maximum(reach - 2, -1) // step + 1
@@ -52,7 +52,9 @@ def estimate_growth(terms: Terms, order: int) -> Growth:
         degrees, alike = np.arange(last, 1, -stride)[::-1].copy(), np.flatnonzero(kinds == kind)
         for start in range(0, len(alike), _LANES):
             some = alike[start : start + _LANES]
-            correction, dissent[some] = _refine(*flattened(terms, some, degrees, slope[some]), degrees)
+            correction, dissent[some] = _refine(
+                *flattened(terms, some, degrees, slope[some]), degrees, bisections
+            )
             rate[some] += correction
     margin = dissent + (0.4 + 50 / np.maximum(count, 1) ** 2) / np.maximum(reach, 1)
     whole = reach + gap > order
@@ -71,7 +73,7 @@ def estimate_growth(terms: Terms, order: int) -> Growth:
     return Growth(estimate, low, high, resolved, reach, due, may_end, count, step, dissent)
 
 
-def _refine(flat: Array, roundoff: Array, degrees: Array) -> tuple[Array, Array]:
+def _refine(flat: Array, roundoff: Array, degrees: Array, bisections: int) -> tuple[Array, Array]:
     """What to add to the envelope's slope, and how far four recurrences and the envelope disagree on it.
 
     The weights are calibrated on the family in benchmarks/radius_family.py.
@@ -87,7 +89,7 @@ def _refine(flat: Array, roundoff: Array, degrees: Array) -> tuple[Array, Array]
         (max(2, min(4, lags - 2)), 2, 0.3),
     ]
     products = lag_products(flat, lags)
-    rates = np.log([fitted_ratio(products, degrees, roundoff, *model) for model in models])
+    rates = np.log([fitted_ratio(products, degrees, roundoff, *model, bisections) for model in models])
     rates /= degrees[1] - degrees[0]
     ranked, (fixed, _, b, c) = np.sort(rates, axis=0), rates
     middle = (ranked[1] + ranked[2]) / 2

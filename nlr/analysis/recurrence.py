@@ -15,7 +15,7 @@ from nlr.series.kernel import Array, in_place_kernel
 from nlr.series.vectors import fma
 
 _FIRST_NOISE, _LEAST_RIDGE, _PASSES = 1e-4, 1e-13, 2
-_WIDEST_RATIO, _BISECTIONS = 4.0, 14
+_WIDEST_RATIO, BISECTIONS = 4.0, 14  # they place a root to within 1e-4
 
 
 def lag_products(terms: Array, lags: int) -> Array:
@@ -35,7 +35,13 @@ def _add_lag_products(terms: Array, products: Array) -> None:
 
 
 def fitted_ratio(
-    products: Array, degrees: Array, roundoff: Array, lags: int, powers: int, stiffness: float
+    products: Array,
+    degrees: Array,
+    roundoff: Array,
+    lags: int,
+    powers: int,
+    stiffness: float,
+    bisections: int = BISECTIONS,
 ) -> Array:
     """The limit of |b_i / b_(i-1)|. `stiffness` holds the parts in 1/k to zero where the fit is poor.
 
@@ -52,7 +58,7 @@ def fitted_ratio(
     )
     work, c, scratch = np.empty((size + 1, size + 1, lanes)), np.empty((size, lanes)), np.empty((3, lanes))
     _regress(moments, prior, roundoff, max((count - first) / 3, 1.0), work, c, scratch)
-    _invert_largest_root(c[:lags], work[0], work[1], scratch)
+    _invert_largest_root(c[:lags], bisections, work[0], work[1], scratch)
     return np.asarray(1 / scratch[0])
 
 
@@ -136,13 +142,13 @@ def _solve(work: Array, c: Array, ratio: Array) -> None:
 
 
 @in_place_kernel
-def _invert_largest_root(c: Array, a: Array, lower: Array, scratch: Array) -> None:
+def _invert_largest_root(c: Array, bisections: int, a: Array, lower: Array, scratch: Array) -> None:
     """Into scratch[0], one over the largest root of z^p - c_1 z^(p-1) - ...: bisection on the Schur-Cohn test."""
     lags, lanes = c.shape
     inverse, factor, outside, stride = scratch[0], scratch[1], scratch[2], _WIDEST_RATIO
     for s in range(lanes):
         inverse[s] = 1.0
-    for _ in range(_BISECTIONS):
+    for _ in range(bisections):
         stride = math.sqrt(stride)
         for s in range(lanes):
             factor[s], outside[s] = 1.0, 0.0

@@ -108,9 +108,8 @@ class Follower:
 
     def trace(self, direction: Array, orders: list[int], most_work: float) -> Iterator[Verdict]:
         """Ever more terms, on grids as fine as they need, until round-off or the limit on work stops them."""
-        level, ray, pending, blurred = 1, None, list(orders), None
-        while pending and max(self.tracer.work(grid, pending[0]) for grid in (level - 1, level)) <= most_work:
-            ray, order = ray or Ray(self.tracer, direction, level), pending[0]
+        ray, pending, blurred = Ray(self.tracer, direction), list(orders), None
+        while pending and self.tracer.work(ray.level, order := pending[0]) <= most_work:
             yield (verdict := judge(self.solved.measure(*ray.parts(order)), order))
             if not verdict.is_blurred:
                 if _ONSETS * verdict.reach < order:
@@ -119,8 +118,10 @@ class Follower:
                 continue
             if blurred is not None and not _is_clearer(verdict.terms, blurred):
                 return
-            level, ray, blurred = level + 1, None, verdict
-            if not verdict.growth.may_end[0] and len(pending) > 1:
+            ray.level, blurred = ray.level + 1, verdict
+            if (
+                not verdict.growth.may_end[0] and len(pending) > 1
+            ):  # it was short of terms, not yet of accuracy
                 blurred, pending = None, pending[1:]
 
     def _ended(self, direction: Array, verdict: Verdict) -> Verdict:

@@ -26,29 +26,30 @@ class Tracer:
         self._marches: dict[int, tuple[panels.March, panels.March]] = {}
 
     @cached_property
-    def disturbed(self) -> Equations:
+    def _disturbed(self) -> Equations:
         return self.system.disturbed()
+
+    def _grid(self, level: int) -> Array | None:
+        if level not in self._widths:
+            poles = panels.poles_of(self.system.schur)
+            self._widths[level] = panels.widths(poles, level, _MOST_ROWS // len(poles))
+        return self._widths[level]
 
     def work(self, level: int, order: int) -> float:
         """Multiplications for one series, counted a panel at a time. Infinite if it takes too much memory."""
-        n, products = len(self.system.schur), self.system.equations.products
-        if level not in self._widths:
-            self._widths[level] = panels.widths(panels.poles_of(self.system.schur), level, _MOST_ROWS // n)
-        if (widths := self._widths[level]) is None or len(widths) * len(
-            products.kept
-        ) * order > _MOST_HISTORY:
+        n, products, widths = len(self.system.schur), self.system.equations.products, self._grid(level)
+        if widths is None or len(widths) * len(products.kept) * order > _MOST_HISTORY:
             return np.inf
         return len(widths) * order * (len(products.left) * order / 2 + n * (4 * n + 40))
 
-    def start(self, direction: Array, level: int, equations: Equations | None = None) -> RaySeries:
-        """`work` must have been found finite at this level."""
+    def start(self, direction: Array, level: int) -> RaySeries:
+        """Every other level has its round-off disturbed, so that two neighbours differ by both kinds of error."""
         if level not in self._marches:
-            widths = self._widths[level]
-            assert widths is not None
+            widths = self._grid(level)
+            assert widths is not None, "the work at this level is infinite"
             self._marches[level] = panels.marches(self.system.schur, widths)
-        return RaySeries(
-            equations or self.system.equations, self._marches[level], self.system.from_x @ direction
-        )
+        equations = self.system.equations if level % 2 else self._disturbed
+        return RaySeries(equations, self._marches[level], self.system.from_x @ direction)
 
     def parts(self, series: RaySeries, direction: Array, order: int) -> Array:
         """(degree, state). Degree k of V_x is that row over exp(k * series.stretch)."""
@@ -72,22 +73,20 @@ class Tracer:
 
 
 class Ray:
-    """One direction on two neighbouring grids. The coarser has its round-off disturbed too."""
+    """One direction on two neighbouring grids: `level`, and the one below it."""
 
-    def __init__(self, tracer: Tracer, direction: Array, level: int) -> None:
-        self._tracer, self._direction = tracer, direction
-        self._coarse = tracer.start(direction, level - 1, tracer.disturbed)
-        self._fine = tracer.start(direction, level)
+    def __init__(self, tracer: Tracer, direction: Array) -> None:
+        self._tracer, self._direction, self.level = tracer, direction, 1
+        self._series: dict[int, RaySeries] = {}
 
     def parts(self, order: int) -> tuple[Array, Array, Array]:
         """The parts, their errors and the stretch, as `Radii.measure` takes them."""
-        coarse, fine = (
-            self._tracer.parts(series, self._direction, order) for series in (self._coarse, self._fine)
-        )
+        tracer, levels = self._tracer, (self.level - 1, self.level)
+        self._series = {i: self._series.get(i) or tracer.start(self._direction, i) for i in levels}
+        coarse, fine = self._series.values()
+        rough, parts = (tracer.parts(series, self._direction, order) for series in (coarse, fine))
         with np.errstate(all="ignore"):
             errors = (
-                coarse
-                * np.exp((self._fine.stretch - self._coarse.stretch) * np.arange(1, order + 1))[:, None]
+                rough * np.exp((fine.stretch - coarse.stretch) * np.arange(1, order + 1))[:, None] - parts
             )
-            errors -= fine
-        return fine[:, :, None], errors[:, :, None], np.array([-self._fine.stretch])
+        return parts[:, :, None], errors[:, :, None], np.array([-fine.stretch])

@@ -9,7 +9,7 @@ from nlr.analysis.growth import WIDEST_RESOLVED, Growth, Terms, estimate_growth
 
 # The same estimate is made from these shares of the terms. A drift between them is error that the fits share.
 _SHORTER = (0.83, 0.69)
-_FEWEST_DEGREES, _SHARP = 28, np.log(1e-4)
+_BISECTIONS, _FEWEST_DEGREES, _SHARP = 22, 28, np.log(1e-4)
 
 
 class Verdict(NamedTuple):
@@ -40,12 +40,14 @@ class Verdict(NamedTuple):
 
 def judge(terms: Terms, order: int) -> Verdict:
     """The weights are calibrated on the family in benchmarks/radius_family.py, and on plants."""
-    growth = estimate_growth(terms, order)
+    growth = estimate_growth(terms, order, _BISECTIONS)
     estimate, reach = growth.estimate, int(growth.reach[0])
     if reach < _FEWEST_DEGREES or not growth.resolved[0]:
         margin = np.log(growth.high[0] / estimate[0]) if growth.resolved[0] else np.inf
         return Verdict(terms, growth, float(margin))
-    shorter = np.array([estimate_growth(terms, round(share * reach)).estimate[0] for share in _SHORTER])
+    shorter = np.array(
+        [estimate_growth(terms, round(share * reach), _BISECTIONS).estimate[0] for share in _SHORTER]
+    )
     with np.errstate(divide="ignore"):
         drift = np.abs(np.log(shorter / estimate)).max()
     margin = float((0.12 + 50 / growth.count[0] ** 2) / reach + 0.6 * growth.dissent[0] + drift)
