@@ -12,34 +12,33 @@ from benchmarks.problems import EXAMPLE_1, F8
 from benchmarks.timing import print_table
 from nlr.analysis.directions import spread
 
-_CASES, _SEED = 200, 1  # the interval was calibrated on seed 0
-_HEADER = [
-    "cases",
-    "resolved",
-    "median error",
-    "worst resolved",
-    "interval holds",
-    "median width",
-    "root test's error",
-]
+_CASES, SEED = 200, 1  # the interval was calibrated on seed 0
+HEADER = ["cases", "resolved", "median error", "worst resolved", "interval holds", "median width"]
+_WITH_ROOT_TEST = [*HEADER, "root test's error"]
+
+
+def score(found: list[Any], true: Any) -> list[Any]:
+    estimate, low, high, resolved = (_joined(found, name) for name in ("estimate", "low", "high", "resolved"))
+    errors = np.abs(estimate / true - 1)
+    shares = [resolved.mean(), np.median(errors), errors[resolved].max(initial=0)]
+    shares += [((low <= true) & (true <= high)).mean(), np.median((high - low) / true)]
+    return [len(estimate), *map(_percent, shares)]
 
 
 def _score(found: list[Any], true: Any) -> list[Any]:
-    estimate, low, high, resolved, root = (
-        np.hstack([vars(radius)[name] for radius in found]) for name in vars(found[0])
-    )
-    errors = np.abs(estimate / true - 1)
-    shares = [resolved.mean(), np.median(errors), errors[resolved].max(initial=0)]
-    shares += [
-        ((low <= true) & (true <= high)).mean(),
-        np.median((high - low) / true),
-        np.median(np.abs(root / true - 1)),
-    ]
-    return [len(estimate), *(f"{share:.1%}" if np.isfinite(share) else "unbounded" for share in shares)]
+    return [*score(found, true), _percent(np.median(np.abs(_joined(found, "root_test") / true - 1)))]
+
+
+def _joined(found: list[Any], field: str) -> Any:
+    return np.hstack([getattr(radius, field) for radius in found])
+
+
+def _percent(share: float) -> str:
+    return "unbounded" if not np.isfinite(share) else f"{share:.2%}" if 0 < share < 0.001 else f"{share:.1%}"
 
 
 def _family(name: str, orders: list[int]) -> tuple[dict[int, list[Any]], list[float]]:
-    solved = [(case.problem.solve(max(orders)), case) for case in radius_family.cases(name, _CASES, _SEED)]
+    solved = [(case.problem.solve(max(orders)), case) for case in radius_family.cases(name, _CASES, SEED)]
     found = {order: [solution.radius(case.direction, order) for solution, case in solved] for order in orders}
     return found, [case.radius for _, case in solved]
 
@@ -74,14 +73,14 @@ def main() -> None:
     orders = [5, 10, 15, 20, 30, 40]
     families = {name: _family(name, orders) for name in radius_family.FAMILIES}
     rows = ([name, *_score(found[30], np.array(true))] for name, (found, true) in families.items())
-    print_table("Known radii, at order 30", ["family", *_HEADER], rows)
+    print_table("Known radii, at order 30", ["family", *_WITH_ROOT_TEST], rows)
     true = np.concatenate([radii for _, radii in families.values()])
     rows = (
         [order, *_score([r for found, _ in families.values() for r in found[order]], true)]
         for order in orders
     )
-    print_table("All families, by order", ["order", *_HEADER], rows)
-    print_table("Plants, at order 30", ["plant", *_HEADER], _plants())
+    print_table("All families, by order", ["order", *_WITH_ROOT_TEST], rows)
+    print_table("Plants, at order 30", ["plant", *_WITH_ROOT_TEST], _plants())
 
 
 if __name__ == "__main__":

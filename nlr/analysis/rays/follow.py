@@ -6,7 +6,6 @@ solve has neither fault, but goes far only with few states.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -17,12 +16,13 @@ from nlr.analysis.radii import Radii, Radius, as_radius, uniform
 from nlr.analysis.rays.tracer import Ray, Tracer
 from nlr.analysis.rays.verdict import Verdict, judge
 from nlr.errors import ProblemError
+from nlr.expressions.graph import Op
 from nlr.model.arguments import MAX_ORDER
 from nlr.series.kernel import Array
 from nlr.solver.expansion import expand
 
-_ORDERS = (42, 60, 86, 124, 178, 256, 369, 531, 765, 1000, 1500, 2200)
-_TERMS_PER_TOLERANCE, _ONSETS = 0.8, 3
+_ORDERS = (29, 42, 60, 86, 124, 178, 256, 369, 531, 765, 1000, 1500, 2200)
+_FIRST_ROUGH_ORDER, _FIRST_CLOSE_ORDER, _TERMS_PER_TOLERANCE, _ONSETS = 42, 86, 0.8, 3
 # Limits on work, which unlike limits on time give the same answer on every machine. Each is a second or two:
 # the pairs of monomials in a full solve's products, and `Tracer.work` for each state.
 _MOST_PAIRS, _MOST_WORK = 5e9, 1e8
@@ -35,6 +35,9 @@ class _Pursuit:
     def __init__(self, ray: Array, goal: float) -> None:
         self.ray, self._goal, self.reach, self.is_met = ray, goal, -1, False
         self.best: Verdict | None = None
+
+    def wants(self, order: int) -> bool:
+        return not self.is_met and self.reach < order - 2  # an odd series stops a degree short
 
     def offer(self, verdict: Verdict) -> None:
         self.is_met = verdict.margin <= self._goal
@@ -66,28 +69,34 @@ class Follower:
                     pass
         return self._solves[order]
 
-    @cached_property
+    @property
     def fewest_terms(self) -> int:
         """With fewer, some term of the model has not yet had its say."""
         return _ONSETS * self.tracer.system.onset
 
-    def _orders(self, tolerance: float) -> list[int]:
-        """A nearer but weaker singularity shows only late, so a close tolerance starts with many terms."""
-        first = max(self.fewest_terms, min(_TERMS_PER_TOLERANCE / tolerance, _ORDERS[2]))
-        return [order for order in _ORDERS if order >= first]
+    @property
+    def is_linear(self) -> bool:
+        return self.tracer.system.onset == 0
 
     def verdicts(self, rays: Array, tolerance: float) -> list[Verdict]:
-        orders = self._orders(tolerance)
         each = [_Pursuit(ray, np.log1p(tolerance)) for ray in rays]
+        # A nearer but weaker singularity shows only late, so few terms serve only where more cannot be had.
+        first = min(_TERMS_PER_TOLERANCE / tolerance, _FIRST_CLOSE_ORDER)
+        orders = [order for order in _ORDERS if order >= self.fewest_terms]
+        self._pursue(each, [order for order in orders if order >= max(first, _FIRST_ROUGH_ORDER)])
+        for order in reversed([order for order in orders if order < max(first, _FIRST_ROUGH_ORDER)]):
+            self._pursue([one for one in each if one.wants(order)], [order])
+        order = self.solved.table.order
+        for one in each:
+            if one.best is None or one.wants(order):
+                one.offer(judge(self.solved.terms(one.ray[None]), order))
+        return [one.best for one in each if one.best is not None]
+
+    def _pursue(self, each: list[_Pursuit], orders: list[int]) -> None:
         if orders and self._can_solve(orders[0]):
             self._by_tracing(each, orders, _WORK_BEFORE_SOLVING)
             self._by_solving(each, orders)
         self._by_tracing(each, orders, self.most_work)
-        order = self.solved.table.order
-        for one in each:
-            if not one.is_met and one.reach < order:
-                one.offer(judge(self.solved.terms(one.ray[None]), order))
-        return [one.best for one in each if one.best is not None]
 
     def _by_tracing(self, each: list[_Pursuit], orders: list[int], most_work: float) -> None:
         for one in each:
@@ -99,7 +108,7 @@ class Follower:
         """Round-off that stops one solve's terms stops those of a higher solve too."""
         hopeful = list(each)
         for order in orders:
-            for one in [one for one in hopeful if not one.is_met and one.reach < order - 2]:
+            for one in [one for one in hopeful if one.wants(order)]:
                 if (radii := self.solve(order)) is None:
                     return
                 one.offer(verdict := self._ended(one.ray, judge(radii.terms(one.ray[None]), order)))
@@ -119,9 +128,7 @@ class Follower:
             if blurred is not None and not _is_clearer(verdict.terms, blurred):
                 return
             ray.level, blurred = ray.level + 1, verdict
-            if (
-                not verdict.growth.may_end[0] and len(pending) > 1
-            ):  # it was short of terms, not yet of accuracy
+            if not verdict.growth.may_end[0] and len(pending) > 1:  # no term is lost yet
                 blurred, pending = None, pending[1:]
 
     def _ended(self, direction: Array, verdict: Verdict) -> Verdict:
@@ -136,9 +143,15 @@ class Follower:
         return Verdict(terms, growth._replace(estimate=endless, low=endless, high=endless), 0.0)
 
     def radius(self, rays: Array, tolerance: float) -> Radius:
-        if self.tracer.system.onset == 0:
-            return uniform(len(rays), np.inf)
-        return radius_of(self.verdicts(rays, tolerance), tolerance)
+        if not self.is_linear:
+            return _radius_of(self.verdicts(rays, tolerance), tolerance)
+        return self.solved.along(rays, 1) if self._has_corners() else uniform(len(rays), np.inf)
+
+    def _has_corners(self) -> bool:
+        """As abs(x + 1) has. Such a model is linear only as far as the corner."""
+        equations = self.solved.point.hamiltonian.equations
+        g = equations.graph
+        return any(g.varies(i) and g.nodes[i][0] in (Op.ABS, Op.SIGN) for i in g.reachable(equations.plant))
 
 
 def _is_clearer(terms: Terms, before: Verdict) -> bool:
@@ -148,12 +161,11 @@ def _is_clearer(terms: Terms, before: Verdict) -> bool:
     return bool((terms.noise[0] + tilt)[edge].max() < (before.terms.noise[0] + tilt)[edge].max() - np.log(4))
 
 
-def radius_of(verdicts: list[Verdict], tolerance: float) -> Radius:
+def _radius_of(verdicts: list[Verdict], tolerance: float) -> Radius:
     fields = np.empty((4, len(verdicts)))
     for i, (terms, growth, margin) in enumerate(verdicts):
         one = as_radius(growth, margin == 0, terms)
         fields[:, i] = one.estimate[0], one.low[0], one.high[0], one.root_test[0]
     estimate, low, high, root_test = fields
-    return Radius(
-        estimate, low, high, np.array([v.margin for v in verdicts]) <= np.log1p(tolerance), root_test
-    )
+    resolved = np.array([verdict.margin for verdict in verdicts]) <= np.log1p(tolerance)
+    return Radius(estimate, low, high, resolved, root_test)

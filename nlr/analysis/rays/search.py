@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 from scipy.linalg import null_space
@@ -28,7 +29,7 @@ class Search:
 
     def run(self) -> Inradius:
         z, misplaced = self._generic, 0.0
-        if self.n > 1 and self.follower.tracer.system.onset:
+        if self.n > 1 and not self.follower.is_linear:
             z, order = self._peaks()
             z, order = self._placed(self._contenders(z), order)
             misplaced = _MISPLACED / order**2
@@ -47,17 +48,25 @@ class Search:
                 return Landscape(parts_along, self.scale, follower.tracer.system.value)
         return None
 
+    def _landscapes(self, z: Array, highest: int, lowest: int, both: bool) -> tuple[list[Landscape], int]:
+        """Of the highest order that either source of terms can give, with that order."""
+        order = highest
+        while order >= lowest:
+            found = [traced] if (traced := self._traced(z, order)) else []
+            if (both or not found) and (radii := self.follower.solve(order)):
+                found.append(solved_landscape(radii, self.scale, order))
+            if found:
+                return found, order
+            order = order * 3 // 4
+        return [], 0
+
     def _peaks(self) -> tuple[Array, int]:
         """With the order that placed them. Few states get a second opinion, from a full solve."""
-        follower, order = self.follower, max(_SCOUTING_ORDER, self.follower.fewest_terms)
-        traced = self._traced(self._generic[0], order)
-        radii = follower.solve(order) if self.n <= 3 or traced is None else None
-        landscapes = [traced] if traced else []
-        if radii is not None:
-            landscapes.append(solved_landscape(radii, self.scale, order))
+        solved, fewest = self.follower.solved, self.follower.fewest_terms
+        orders = max(_SCOUTING_ORDER, fewest), max(_SCOUTING_ORDER // 2, fewest)
+        landscapes, order = self._landscapes(self._generic[0], *orders, both=self.n <= 3)
         if not landscapes:
-            order = follower.solved.table.order
-            return solved_peaks(follower.solved, self.scale, order), order
+            return solved_peaks(solved, self.scale, solved.table.order), solved.table.order
         peaks = _joined([self._scout(landscape) for landscape in landscapes])
         return peaks.z[distinct(peaks)], order
 
@@ -88,15 +97,13 @@ class Search:
     def _placed(self, z: Array, order: int) -> tuple[Array, int]:
         """The same peaks, from as many terms as the tolerance needs or as can be had."""
         wanted = np.sqrt(_MISPLACED / (_SHARE_FOR_PLACING * self.tolerance))
-        higher = int(np.ceil(min(wanted, _HIGHEST_PLACING_ORDER)))
-        while higher > order:
-            landscape = self._traced(z[0], higher)
-            if landscape is None and (radii := self.follower.solve(higher)):
-                landscape = solved_landscape(radii, self.scale, higher)
-            if landscape is not None:
-                return climb(landscape.survey, landscape.survey(z), 20, self.tolerance / 100).z, higher
-            higher = higher * 3 // 4
-        return z, order
+        landscapes, higher = self._landscapes(
+            z[0], ceil(min(wanted, _HIGHEST_PLACING_ORDER)), order + 1, both=False
+        )
+        if not landscapes:
+            return z, order
+        survey = landscapes[0].survey
+        return climb(survey, survey(z), 20, self.tolerance / 100).z, higher
 
 
 def _joined(surveys: list[Survey]) -> Survey:

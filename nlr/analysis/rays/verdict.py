@@ -50,7 +50,8 @@ def judge(terms: Terms, order: int) -> Verdict:
     )
     with np.errstate(divide="ignore"):
         drift = np.abs(np.log(shorter / estimate)).max()
-    margin = float((0.12 + 50 / growth.count[0] ** 2) / reach + 0.6 * growth.dissent[0] + drift)
+    scarcity = (0.12 + 50 / growth.count[0] ** 2 + 400 / reach**2) / reach
+    margin = float(scarcity + 0.6 * growth.dissent[0] + drift)
     if not margin < WIDEST_RESOLVED:
         return Verdict(terms, growth._replace(high=np.array([np.inf])), np.inf)
     return Verdict(
