@@ -45,17 +45,30 @@ def without_removable(
     for node in suspects:
         if _square_of(g, image[node]) is not None:
             adopt(_without_root(secants, list(image.values()), image[node]))
-    for variable, zero in _possible_zeros(
-        g, [image[node] for node in suspects] + _new_quotients(graph, g), rest
-    ):
-        division = _Division(secants, image.get(variable, variable), zero, probe)
+    pairs = list(_possible_zeros(g, [image[node] for node in suspects] + _new_quotients(graph, g), rest))
+    screen = _Screen(g, [image[root] for root in roots], pairs, probe)
+    for variable, zero in pairs:
+        if not screen.has_pole(variable := image.get(variable, variable), zero):
+            continue
+        division = _Division(secants, variable, zero, probe)
         with suppress(ProblemError):  # a side is itself singular there
-            if (found := division.rewrite(list(image.values()))) is not None:
+            found = division.rewrite(list(image.values()))
+            if found and _agree(g, roots, [found[image[root]] for root in roots], probe):
                 adopt(found)
+                screen = _Screen(g, [image[root] for root in roots], pairs, probe)
                 beyond_algebra |= not division.secant_slopes.isdisjoint(
                     g.reachable(image[root] for root in roots)
                 )
     return Rewritten(g, image, beyond_algebra) if any(image[root] != root for root in roots) else None
+
+
+def _agree(g: Graph, old: list[int], new: list[int], probe: Mapping[int, float]) -> bool:
+    """Beside a true pole, round-off can make a term seem to vanish, and the division is then wrong."""
+    tape, registers = record(g, old + new), blank_registers(g)
+    registers[list(probe)] = list(probe.values())
+    play(tape, registers)
+    allowed = 1e-9 * np.abs(registers[old]) + 1e-15 * magnitudes(tape, registers)[old]
+    return bool(((np.abs(registers[new] - registers[old]) <= allowed) | ~np.isfinite(registers[old])).all())
 
 
 def denominator(g: Graph, node: int) -> int | None:
@@ -81,6 +94,24 @@ def _possible_zeros(g: Graph, quotients: list[int], rest: Mapping[int, int]) -> 
                 [offset] = g.substitute([part], {variables[0]: ZERO})
                 pairs.append((variables[0], g.div(g.neg(offset), slopes[0])))
     yield from dict.fromkeys(pairs)
+
+
+class _Screen:
+    """Tells by numbers alone which of many pairs are worth a division, which takes a pass over the graph."""
+
+    def __init__(
+        self, g: Graph, roots: list[int], pairs: list[tuple[int, int]], probe: Mapping[int, float]
+    ) -> None:
+        self._below = [below for node in g.reachable(roots) if (below := denominator(g, node)) is not None]
+        self._tape, self._registers = record(g, self._below), blank_registers(g)
+        self._registers[list(probe)] = list(probe.values())
+        play(record(g, {zero for _, zero in pairs}), self._registers)
+
+    def has_pole(self, variable: int, zero: int) -> bool:
+        registers, tape = self._registers.copy(), self._tape[self._tape[:, 1] != variable]
+        registers[variable] = registers[zero]
+        play(tape, registers)
+        return bool((np.abs(registers) <= _VANISHING * magnitudes(tape, registers))[self._below].any())
 
 
 class _Division:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from nlr.expressions.graph import Graph, Op
-from nlr.series.kernel import Array, kernel
+from nlr.series.kernel import Array, in_place_kernel
 
 
 def record(graph: Graph, roots: Iterable[int], kinds: int = -1) -> Array:
@@ -26,7 +26,7 @@ def blank_registers(graph: Graph) -> Array:
     return registers
 
 
-@kernel
+@in_place_kernel
 def _apply(op: int, a: float, b: float) -> float:
     if op == Op.POW:
         return a * a if b == 2 else a * a * a if b == 3 else a**b
@@ -69,7 +69,7 @@ def _apply(op: int, a: float, b: float) -> float:
     return abs(a) if op == Op.ABS else np.sign(a)
 
 
-@kernel
+@in_place_kernel
 def play(tape: Array, registers: Array) -> None:
     for row in range(len(tape)):
         op, a, b = tape[row, 0], registers[tape[row, 2]], registers[tape[row, 3]]
@@ -86,10 +86,15 @@ def play(tape: Array, registers: Array) -> None:
         registers[tape[row, 1]] = value
 
 
-@kernel
 def magnitudes(tape: Array, registers: Array) -> Array:
     """For each node of a played tape, the size of what went into it: its round-off is about eps times that."""
     sizes = np.abs(registers)
+    _propagate(tape, registers, sizes)
+    return sizes
+
+
+@in_place_kernel
+def _propagate(tape: Array, registers: Array, sizes: Array) -> None:
     for row in range(len(tape)):
         op, node, i, j = tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3]
         a, b, value = registers[i], registers[j], registers[node]
@@ -99,8 +104,9 @@ def magnitudes(tape: Array, registers: Array) -> Array:
             size = sizes[i] * abs(b) + sizes[j] * abs(a) + 1e-16 * sizes[i] * sizes[j]
         elif op == Op.DIV:
             size = (sizes[i] + sizes[j] * abs(value)) / abs(b)
+        elif op == Op.TAN:  # a difference would step over a pole
+            size = abs(value) + (1 + value * value) * sizes[i]
         else:
             size = abs(value) + abs(_apply(op, a + 1e-12 * sizes[i], b) - value) * 1e12
         if math.isfinite(size):
             sizes[node] = size
-    return sizes

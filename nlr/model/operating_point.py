@@ -1,5 +1,6 @@
 """A problem at one set of parameter values: its equilibrium, found and checked."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from nlr.errors import ProblemError
 from nlr.expressions.calculus import derivatives
-from nlr.expressions.graph import Op
+from nlr.expressions.graph import ROUNDOFF, Op
 from nlr.expressions.removable import Rewritten, denominator, without_removable
 from nlr.expressions.tape import blank_registers, magnitudes, play, record
 from nlr.model.equations import Equations
@@ -29,6 +30,7 @@ from nlr.series.kernel import Array
 _EQUILIBRIUM_TOLERANCE = 1e-11
 # As typed, sin(x)/x at x = d loses a factor 1/d of its accuracy at each order.
 _SMALL_DENOMINATOR = 0.25
+_NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -79,13 +81,12 @@ class Model:
                 return regular._settled(parameters, regular._started(parameters))
             raise
         if regular := self._regular_form(values, is_singular=point.kink is not None):
-            return regular._settled(parameters, regular._started(parameters))
+            with suppress(ProblemError):
+                return regular._settled(parameters, regular._started(parameters))
         return point
 
     def _regular_form(self, values: Array, is_singular: bool) -> "Model | None":
-        suspects = {
-            node for node, below in self._quotients.items() if not abs(values[below]) > _SMALL_DENOMINATOR
-        }
+        suspects = self._nearly_singular(values)
         if is_singular:
             sizes = magnitudes(self._tape, values)
             suspects |= {
@@ -101,6 +102,23 @@ class Model:
             )
         form = self._regular_forms[key]
         return form[0] if form and (is_singular or form[1]) else None
+
+    def _nearly_singular(self, values: Array) -> set[int]:
+        """The quotients whose denominators are small because a zero is near, and not as a light inertia is."""
+        below = np.array(list(self._quotients.values()), int)
+        sizes, reach = np.abs(values[below]), np.zeros(len(below))
+        if (is_small := ~(sizes > _SMALL_DENOMINATOR)).any():
+            for direction in np.random.default_rng(0).uniform(-1, 1, (3, self._variables.shape[1])):
+                moved = values.copy()
+                moved[self._variables[0]] += _NUDGE * direction / np.sqrt(np.abs(direction))
+                play(self._tape, moved)
+                with np.errstate(invalid="ignore"):
+                    reach = np.maximum(
+                        reach, np.abs(moved[below] - values[below]) * _SMALL_DENOMINATOR / _NUDGE
+                    )
+        return {
+            node for node, near in zip(self._quotients, is_small & ~(sizes > 2 * reach), strict=True) if near
+        }
 
     def _rewritten(self, suspects: list[int]) -> Rewritten | None:
         """Identities are tested at arbitrary values near the defaults, so they hold for every parameter."""
@@ -161,11 +179,37 @@ class Model:
         for j, node in self._weights.items():
             registers[hamiltonian.input_weight[j]] = values[node]
         (partial(play_at_kink, hamiltonian.graph) if kink else play)(hamiltonian.tape, registers)
-        mass = _invertible(values[equations.mass].reshape(n, n)) if equations.mass else None
         slopes = self._differentiated.at(values, at_kink=kink is not None)
+        if equations.unknowns and not kink:
+            slopes = self._certain_slopes(slopes, values, sizes)
+        mass = values[equations.mass].reshape(n, n) if equations.mass else None
+        if mass is not None:
+            _check_invertible(slopes.mass.reshape(n, n))
         return OperatingPoint(
             parameters, rest[:n], rest[n:], limits, mass, hamiltonian, registers, slopes, kink
         )
+
+    def _certain_slopes(self, slopes: Slopes, values: Array, sizes: Array) -> Slopes:
+        """A double root, as of sin(u) = 1, is found to half the digits, and its slope of 0 comes out as 1e-8.
+
+        So a slope counts as round-off if it is quite another at a point that is as good an equilibrium.
+        """
+        unknowns, n = self.equations.unknowns, len(self.equations.x)
+        terms = sizes[self._zeros[:n]]
+        jacobian = slopes.dynamics[:, unknowns] / np.where(terms > 0, terms, 1)[:, None]
+        if not np.isfinite(jacobian).all():
+            return slopes
+        rest, other = values[self._variables[0]], values.copy()
+        _, singular, right = np.linalg.svd(jacobian * np.abs(rest[unknowns]), full_matrices=False)
+        if not (is_flat := (singular > 1e-12) & (singular < 1e-6)).any():
+            return slopes
+        rest[unknowns] += np.abs(rest[unknowns]) * (ROUNDOFF / singular[is_flat] @ right[is_flat])
+        self._move(other, rest)
+        if self._misfits(other, sizes)[:n].any():
+            return slopes
+        change = self._differentiated.at(other, at_kink=False).dynamics - slopes.dynamics
+        is_noise = np.abs(change) > np.abs(slopes.dynamics) / 2
+        return slopes._replace(dynamics=np.where(is_noise, 0.0, slopes.dynamics), rounded=True)
 
     def _move(self, values: Array, rest: Array) -> None:
         values[self._variables] = rest
@@ -313,10 +357,9 @@ class Model:
         return limits
 
 
-def _invertible(mass: Array) -> Array:
+def _check_invertible(mass: Array) -> None:
     scaled = mass / np.maximum(np.abs(mass).max(axis=1, keepdims=True), 1e-300)
     scaled = scaled / np.maximum(np.abs(scaled).max(axis=0), 1e-300)
     if np.linalg.matrix_rank(scaled) < len(mass):
         message = "it is singular at the equilibrium. Eliminate the algebraic equations first."
         raise ProblemError(message, ("mass_matrix",), "no_solution")
-    return mass

@@ -55,7 +55,7 @@ def singularities(g: Graph, risky: list[int], values: Array, sizes: Array) -> li
 
 def _reason(op: Op, value: float, noise: float, exponent: float) -> str:
     """Why `op` is singular at an operand of this value, or ''."""
-    is_zero = abs(value) <= noise and np.isfinite(value)
+    is_zero = abs(value) <= min(noise, 1e12)  # tan(pi/2) has no correct digit, but is not 0
     if op == Op.DIV:
         return "its denominator is 0 there" * int(is_zero)
     if op == Op.POW:

@@ -17,6 +17,7 @@ class Slopes(NamedTuple):
 
     dynamics: Array  # (n, n + m): in x and u
     input_weights: Array  # the diagonal of L_uu
+    mass: Array  # M itself, row by row
     rounded: bool  # whether any of those was round-off
     weighted_twice: Array  # for each state and input, whether `cost` weights it as well as Q or R
 
@@ -32,10 +33,16 @@ class Differentiated:
 
         first = [node for rate in equations.dynamics for node in derivatives(g, rate, variables)]
         typed = curvatures(equations.typed_cost if any(equations.diagonal_weights) else ZERO, variables)
-        self._nodes = np.array(
-            first + curvatures(equations.cost, equations.u) + typed + equations.diagonal_weights
-        )
-        self._shape, self._known = (n, len(variables)), len(equations.graph)
+        groups = [
+            first,
+            curvatures(equations.cost, equations.u),
+            equations.mass,
+            typed,
+            equations.diagonal_weights,
+        ]
+        self._nodes = np.array([node for group in groups for node in group])
+        self._ends = np.cumsum([len(group) for group in groups[:-1]]).tolist()
+        self._n, self._known = n, len(equations.graph)
         self._tape, self._blank = record(g, self._nodes.tolist()), blank_registers(g)
         self._parameters = list(equations.parameters.values())
 
@@ -50,10 +57,6 @@ class Differentiated:
         found = registers[self._nodes]
         noise = (np.abs(found) < ROUNDOFF * magnitudes(self._tape, registers)[self._nodes]) & (found != 0)
         found[noise] = 0.0
-        n, both = self._shape
-        return Slopes(
-            found[: n * both].reshape(n, both),
-            found[n * both : -2 * both],
-            has_residues or bool(noise.any()),
-            (found[-2 * both : -both] != 0) & (found[-both:] != 0),
-        )
+        first, weights, mass, typed, listed = np.split(found, self._ends)
+        rounded = has_residues or bool(noise.any())
+        return Slopes(first.reshape(self._n, -1), weights, mass, rounded, (typed != 0) & (listed != 0))

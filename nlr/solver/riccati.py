@@ -62,7 +62,15 @@ def solve_riccati(problem: Linearisation, states: Sequence[str], inputs: Sequenc
     if seen.any():
         logs = np.log2(diagonal[seen])
         shift[seen] -= np.round((logs - logs.mean()) / 2).astype(int)
-    return Regulator(value / np.outer(scale, scale), step / np.outer(scale, scale), shift - shift.max())
+    with np.errstate(all="ignore"):
+        value, step = value / np.outer(scale, scale), step / np.outer(scale, scale)
+    if not np.isfinite(value).all():
+        raise _overflow("the Riccati solution")
+    return Regulator(value, step, shift - shift.max())
+
+
+def _overflow(what: str) -> ProblemError:
+    return ProblemError(f"{what} overflows a float. Rescale the states or inputs.", (), "out_of_range")
 
 
 def balanced(problem: Linearisation, inputs: Sequence[str]) -> tuple[Linearisation, Array]:
@@ -105,9 +113,7 @@ def _balancing_shift(problem: Linearisation) -> Array:
     sizes = np.empty((2 * n, 2 * n))
     sizes[:n, :n], sizes[:n, n:], sizes[n:, :n], sizes[n:, n:] = a, reach, q, a.T
     if not np.isfinite(sizes).all():
-        raise ProblemError(
-            "the linearisation overflows a float. Rescale the states or inputs.", (), "out_of_range"
-        )
+        raise _overflow("the linearisation")
     np.fill_diagonal(sizes, 0)
     logs = np.log2(lapack.dgebal(sizes, scale=1, permute=0)[3])
     return np.round((logs[:n] - logs[n:]) / 2).astype(np.int64)
@@ -166,7 +172,10 @@ def _attempt(
 
 
 def _check_modes(problem: Linearisation, states: Sequence[str], failed: bool) -> None:
-    a, _, q = problem.without_cross_term()
+    with np.errstate(all="ignore"):
+        a, _, q = problem.without_cross_term()
+    if not all(np.isfinite(matrix).all() for matrix in (a, q, *problem)):
+        raise _overflow("the linearisation")
     margin = (1e-6 if failed else 1e-9) * np.abs(a).max()
     hidden = hidden_modes(problem.A.T, problem.B.T, lambda real: real >= -margin)
     if hidden:

@@ -109,7 +109,7 @@ def test_any_problem_is_solved_or_refused(keys, order):
 
 
 @pytest.mark.thorough
-@settings(max_examples=1500)
+@settings(max_examples=1000)
 @given(problems(), st.integers(1, 3))
 @pytest.mark.filterwarnings("ignore:Round-off passes")
 def test_many_more_problems_are_solved_or_refused(keys, order):

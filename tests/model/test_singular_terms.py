@@ -68,6 +68,12 @@ def test_an_equilibrium_near_the_singular_point_loses_no_accuracy(at):
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
+def test_a_denominator_that_is_merely_small_is_not_searched_for_zeros(monkeypatch):
+    monkeypatch.delattr("nlr.model.operating_point.without_removable")
+    light, twin = damped("1e-3*sin(x)/(2e-3 - 1e-3*cos(x)^2)"), damped("sin(x)/(2 - cos(x)^2)")
+    np.testing.assert_allclose(series(light.solve(3)), series(twin.solve(3)), atol=1e-13)
+
+
 def test_bare_sinc_is_refused_with_both_meanings():
     with pytest.raises(nlr.ProblemError, match=r"sin\(x\)/x, or sin\(pi\*x\)/\(pi\*x\)"):
         damped("sinc(x)")

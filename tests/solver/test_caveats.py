@@ -12,7 +12,9 @@ def second_order(force, cost="x^2 + v^2 + u^2", **more):
     return nlr.Problem(["x", "v"], ["u"], ["v", force], cost, **more)
 
 
-@pytest.mark.parametrize("gain", ["cos(pi/2)", "cos(a)", "sin(x + pi)", "(0.1 + 0.2 - 0.3)", "3*cosd(90)/7"])
+@pytest.mark.parametrize(
+    "gain", ["cos(pi/2)", "cos(a)", "1/tan(a)", "sin(x + pi)", "(0.1 + 0.2 - 0.3)", "3*cosd(90)/7"]
+)
 def test_an_input_gain_of_round_off_is_no_gain(gain):
     problem = nlr.Problem(["x"], ["u"], [f"x + {gain}*u"], "x^2 + u^2", {"a": np.pi / 2})
     with pytest.raises(nlr.ProblemError, match="not stabilisable.*round-off"):
@@ -24,6 +26,21 @@ def test_round_off_at_a_moved_equilibrium_or_in_a_coupling():
         nlr.Problem(["x"], ["u"], ["x - pi/2 + cos(x)*u"], Q=1, R=1, equilibrium={"x": "pi/2"}).solve(3)
     with pytest.raises(nlr.ProblemError, match=r"no input reaches the mode at 1 \(in x1\)"):
         nlr.Problem(A=[[1, np.cos(np.pi / 2)], [0, 0]], B=[0, 1], Q=1, R=1).solve(1)
+
+
+def test_a_trim_at_the_inputs_greatest_effect_has_no_gain():
+    problem = nlr.Problem(
+        ["x"], ["u"], ["x + sin(u) - c"], None, {"c": 1}, Q=1, R=1, equilibrium_guess={"u": 1}
+    )
+    with pytest.raises(nlr.ProblemError, match="not stabilisable"):
+        problem.solve(1)
+    slope = np.sqrt(2e-10)
+    np.testing.assert_allclose(problem.solve(1, {"c": 1 - 1e-10}).gain, [[2 / slope]], rtol=1e-4)
+
+
+def test_a_mass_of_round_off_is_singular():
+    with pytest.raises(nlr.ProblemError, match="mass_matrix: it is singular"):
+        nlr.Problem(["x"], ["u"], ["u"], Q=1, R=1, mass_matrix="cos(x)", equilibrium={"x": "pi/2"}).solve(1)
 
 
 def test_round_off_that_nothing_rests_on_is_harmless():
@@ -53,6 +70,19 @@ def test_poles_on_the_axis_are_refused_in_any_coordinates(seed):
     a, b, q = np.linalg.solve(t, AXIS["A"] @ t), np.linalg.solve(t, AXIS["B"]), t.T @ AXIS["Q"] @ t
     with pytest.raises(nlr.ProblemError, match="imaginary axis"):
         nlr.Problem(A=a, B=b, Q=q, R=1).solve(1)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"A": [[0, 1], [1e300, 0]], "B": [0, 1], "Q": 0},
+        {"A": [[1, 1e300], [1, -3]], "B": [1e-9, 1e150], "Q": [[1e-300, 0.5], [1e150, 1e-9]]},
+    ],
+)
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_an_overflow_is_refused(keys):
+    with pytest.raises(nlr.ProblemError, match="overflows"):
+        nlr.Problem(**keys, R=1).solve(1)
 
 
 def test_a_refusal_names_every_mode_out_of_reach():

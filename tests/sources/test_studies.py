@@ -71,11 +71,11 @@ def test_a_traced_model_is_swept_and_its_store_needs_no_function(tmp_path):
 
 @pytest.mark.thorough
 def test_reuse_follows_a_files_contents_and_the_store_needs_no_file(tmp_path):
-    (study := tmp_path / "plant.yaml").write_text("A: a.npy\nB: 1\nQ: 1\nR: 1\norders: 1")
+    (study := tmp_path / "plant.yaml").write_text("A: a.npy\nB: 1\nQ: 1\nR: 0.5\ncost: u1^2/2\norders: 1")
     stamp, times = tmp_path / "plant/.state/solved", []
     for a in (1.0, 1.0, 2.0):
         np.save(tmp_path / "a.npy", [[a]])
-        nlr.run(study, tmp_path, cores=1)
+        assert "Both `cost` and R" in nlr.run(study, tmp_path, cores=1).message.item()
         times.append(stamp.stat().st_mtime_ns)
     assert times[0] == times[1] < times[2]
     (tmp_path / "a.npy").unlink()

@@ -3,7 +3,7 @@
 import sys
 import traceback
 from collections.abc import Callable
-from numbers import Real
+from numbers import Number, Real
 from types import FrameType
 from typing import Any, NoReturn
 
@@ -167,3 +167,6 @@ class Term:
         if name not in functions.NAMES:
             raise AttributeError(f"a traced number has no attribute '{name}'")
         return lambda *others: call(name, self, *others)
+
+
+Number.register(Term)  # for np.isscalar
