@@ -1,13 +1,15 @@
 """All that the sections share: the ranking, the runs, and the point and the design that the page looks at."""
 
 import shlex
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlr.analysis.radii import Radius
+from nlr.analysis.simulation import Simulation
 from nlr.model.region import Region
 from nlr.report import wording
 from nlr.report.choice import Choice, Design, choose, nearest_miss
@@ -29,6 +31,11 @@ class Ball(NamedTuple):
     high: float
     resolved: bool
     direction: Array
+
+    @property
+    def is_known(self) -> bool:
+        """Well enough to describe, if not to the tolerance by which points are ranked."""
+        return self.resolved or self.high < 1.5 * self.low
 
 
 class Results(Points):
@@ -57,6 +64,15 @@ class Results(Points):
         if self.choice:
             return self.choice.design
         return nearest_miss(self.runs, np.broadcast_to(self.solved[:, None], self.runs.score.shape))
+
+    def simulate(self, design: Design, starts: Array, horizon: float) -> Iterator[Simulation]:
+        """In the study's loop."""
+        solution, (law, order) = self.solution(design.point), self.runs.laws[design.law]
+        run: Any = (
+            solution.fit().simulate if law == "fitted" else partial(solution.simulate, order=order, law=law)
+        )
+        options = self.runs.loop.options(solution) | {"horizon": horizon}
+        return (run(start, **options) for start in starts)
 
     def design_name(self, design: Design) -> str:
         return self.runs.laws[design.law].name + self.where(design.point)

@@ -85,6 +85,5 @@ def direction_name(direction: Iterable[float], states: Sequence[str]) -> str:
 
 
 def radius_cells(estimate: float, low: float, high: float, resolved: bool) -> list[str]:
-    if not resolved:
-        return ["unresolved", f"at least {number(low)}" if low > 0 else "–"]
-    return [number(estimate), f"{number(low)} to {number(high)}" if math.isfinite(low) else "–"]
+    ends = f"{number(low)} to {number(high)}" if high < math.inf else f"at least {number(low)}"
+    return [number(estimate) if resolved else "unresolved", ends if 0 < low < math.inf else "–"]

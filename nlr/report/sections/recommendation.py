@@ -7,6 +7,7 @@ from nlr.quantities import counted
 from nlr.report.choice import WORTHWHILE, Choice, Design, choose, freedom, least
 from nlr.report.parts import Finding
 from nlr.report.results import Results
+from nlr.report.sections.closed_loop.recheck import recheck
 from nlr.report.sections.closed_loop.words import OUTCOME_WORDS, breaches, loop_words, score_name
 from nlr.report.wording import capitalised, listed, number, point, relative, stretch
 from nlr.study.analyses.summary import RADIUS_FRACTIONS
@@ -25,9 +26,13 @@ def finding(results: Results, doubts: list[str]) -> Finding:
     runs, (index, law) = results.runs, choice.design
     name = runs.laws[law].name + f" of order {runs.order(index, law)}" * (runs.laws[law].law == "fitted")
     cautions = doubts + _moved(results, choice) + _offset(results)
-    details = [_reason(results, choice), *cautions, *_price_of_limits(results, choice), _checked(results)]
+    checks = [_checked(results)]
+    if further := recheck(results):
+        (checks if further.passes else cautions).append(further.text)
+    details = [_reason(results, choice), *cautions, *_price_of_limits(results, choice), " ".join(checks)]
     details += _unsettled(results, choice) + _assumed(results, choice) + _other_conditions(results, choice)
     answer, command = capitalised(name + results.where(index)), results.export_command("--recommended")
+    answer += ", with a caution" * bool(cautions)
     return Finding(_QUESTION, answer, details, "closed-loop", bool(cautions), command)
 
 
@@ -61,7 +66,7 @@ def _holds(results: Results) -> bool:
 
 def _reason(results: Results, choice: Choice) -> str:
     runs, rivals = results.runs, int(choice.rivals.sum())
-    does = f"stabilises every start{' and meets every limit' * bool(runs.limits)}"
+    does = f"stabilises every start of the study{' and meets every limit' * bool(runs.limits)}"
     own, best = runs.score[choice.design], runs.score[choice.cheapest]
     if rivals == 1:
         among = " of those compared" * (not choice.compared.all() or choice.is_robust)
@@ -94,10 +99,11 @@ def _checked(results: Results) -> str:
     kinds = [counted(len(starts.listed), "listed start")] * bool(len(starts.listed))
     kinds += [f"{counted(starts.samples, 'start')} drawn from the region and its edge"] * bool(starts.samples)
     text = f"This was checked by simulation from {listed(kinds)}, {loop_words(results)}."
-    if starts.samples:
-        return f"{text} Starts between those were not tried."
-    keys = "`samples` under `simulate`" if results.region(results.focus.point) else "a `region` and `samples`"
-    return f"{text} A few chosen starts do not cover a region: add {keys}."
+    if results.has("region_low"):
+        return text
+    return (
+        f"{text} A few chosen starts do not cover a region: add a `region`, and `samples` under `simulate`."
+    )
 
 
 def _offset(results: Results) -> list[str]:

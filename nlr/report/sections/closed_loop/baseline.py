@@ -7,7 +7,7 @@ from nlr.report.choice import WORTHWHILE, Choice, least, nearest_miss
 from nlr.report.parts import Finding
 from nlr.report.results import Results
 from nlr.report.sections.closed_loop.words import breaches, score_name
-from nlr.report.wording import capitalised, number, relative
+from nlr.report.wording import capitalised, number, relative, signed
 
 LQR = 0  # its position among the laws
 
@@ -61,7 +61,7 @@ def _at_one_point(results: Results, law: int) -> list[str]:
     runs, index = results.runs, results.focus.point
     name, holds = runs.laws[law].name, runs.at("stabilised", index)[[law, LQR]] == 1
     both, (own, lqr) = holds.all(axis=0), runs.at("stated_cost", index)[[law, LQR]]
-    lead, said = "With the same parameters, " * (results.design.size > 1), []
+    lead, said = f"At {results.describe(index)}, " * (results.design.size > 1), []
     if not both.all():
         counts = (
             f"{holds[1].sum():,} of {counted(len(both), 'start')}, and {name} stabilises {holds[0].sum():,}"
@@ -72,7 +72,7 @@ def _at_one_point(results: Results, law: int) -> list[str]:
         text = f"{lead}LQR’s stated cost is {relative(lqr[both].sum(), own[both].sum())} than that of {name}"
         text = text.replace("the same than", "the same as")
         if moved.sum() > 1:
-            ends = dict.fromkeys(relative(end, 1) for end in np.percentile(lqr[moved] / own[moved], [0, 100]))
-            text += f" in sum; from a single start, {' to '.join(ends)}"
+            ends = dict.fromkeys(map(signed, np.percentile(lqr[moved] / own[moved] - 1, [0, 100])))
+            text += f" in sum, and {' to '.join(ends)} start by start"
         said.append(text + ".")
     return [" ".join(said)] * bool(said)

@@ -50,7 +50,7 @@ def finding(results: Results) -> Finding | None:
             f"It does not settle from {counted(lost, 'other start')} that an optimal input recovers."
         )
     answer = f"At most {percent(max(own.max(), 1e-9))} above the optimum".replace("At most under", "Under")
-    answer += ", where it settles" * bool(lost) + ", where that was found" * bool(missing and not lost)
+    answer += ", where it settles" if lost else f", from {counted(len(own), 'start')}"
     details = [capitalised(text), *left_out, *_cautions(results, own)]
     return Finding(question, answer, details, "closed-loop", bool(lost))
 

@@ -105,27 +105,19 @@ def _responses(results: Results, curves: list[Curve], states: list[int], inputs:
     return Plot(figure, caption + bars)
 
 
-def _run(results: Results, design: Design, start: int, horizon: float) -> Simulation:
-    solution, (law, order) = results.solution(design.point), results.runs.laws[design.law]
-    options = results.runs.loop.options(solution) | {"horizon": horizon}
-    if law == "fitted":
-        return solution.fit().simulate(results.starts[start], **options)
-    return solution.simulate(results.starts[start], order=order, law=law, **options)
-
-
 def _simulate(
     results: Results, curves: list[Curve], settles: Array, start: int, states: list[int]
 ) -> tuple[list[Simulation], float]:
     """The runs, and when those that settle have all but done so. The others, which are slow, stop there."""
     horizon, runs, ends = results.runs.loop.horizon, {}, []
     for i in np.flatnonzero(settles):
-        runs[i] = run = _run(results, curves[i].design, start, horizon)
+        runs[i] = run = next(results.simulate(curves[i].design, results.starts[[start]], horizon))
         away = np.abs(run.x - run.x[-1])[:, states]
         ends.append(1.25 * run.t[(away > 0.04 * away.max(axis=0)).any(axis=1)].max(initial=0))
     slowest = -results.solution(results.focus.point).poles.real.max()
     end = min(max(ends, default=10 / slowest), horizon) or horizon
     for i in np.flatnonzero(~settles):
-        runs[i] = _run(results, curves[i].design, start, end)
+        [runs[i]] = results.simulate(curves[i].design, results.starts[[start]], end)
     return [runs[i] for i in sorted(runs)], min(end, max(run.t[-1] for run in runs.values()) or end)
 
 

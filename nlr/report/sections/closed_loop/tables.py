@@ -48,7 +48,7 @@ def laws(results: Results) -> Table:
 
 def measures(results: Results) -> Table | None:
     runs, index, problem = results.runs, results.focus.point, results.problem
-    if not (holds := runs.stabilised[index] == runs.starts.count).any():
+    if not (holds := runs.at("stabilised", index) == 1).any():
         return None
     wanted: dict[str, tuple[str, int | None]] = {"settling_time": ("settling_time", None)}
     if np.isfinite(results.solution(index).limits).any():
@@ -58,17 +58,15 @@ def measures(results: Results) -> Table | None:
     if runs.loop.plant:
         wanted |= {f"offset of {problem.states[i]}": ("offset", i) for i in results.plotted}
     wanted |= {limit.name: (limit.measure, limit.entry) for limit in runs.limits}
-    columns = {}
+    columns = {} if holds.all() else {"Starts": [f"{count:,}" for count in holds.sum(axis=1)]}
     for name, (measure, entry) in wanted.items():
         values = runs.at(measure, index)
-        worst = (values if entry is None else np.abs(values[..., entry])).max(axis=1)
-        columns[name] = [number(value) for value in np.where(holds, worst, np.nan)]
-    caption = (
-        "The worst over the starts, for each law that stabilises them all. A peak is from the equilibrium."
-    )
+        sizes = np.where(holds, values if entry is None else np.abs(values[..., entry]), np.nan)
+        columns[name] = [number(value) for value in np.fmax.reduce(sizes, axis=1)]
+    caption = "Each law’s worst over the starts that it stabilises. A peak is from the equilibrium."
     table, allowed = _by_law(results, caption, columns), {it.name: number(it.value, 4) for it in runs.limits}
     if allowed:
-        table.rows.append(["Allowed", *(allowed.get(name, "") for name in wanted)])
+        table.rows.append(["Allowed", *(allowed.get(name, "") for name in columns)])
     return table
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from nlr.model.region import Region
 from nlr.report.results import Results
 
-_RAYS, _SHARPENED_RAYS = 1024, 64
+_RAYS, _SHARPENED_RAYS = 1024, 128
 
 
 class Coverage(NamedTuple):

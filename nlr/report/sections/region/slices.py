@@ -16,7 +16,7 @@ from nlr.report.sections.region.axes import along_axes, shown_radius
 from nlr.report.sections.region.surface import CUT, draw_surface, smooth_edge
 from nlr.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, Plot
 
-_RAYS, _SHARPENED_RAYS = 90, 20  # over half a turn
+_RAYS, _SHARPENED_RAYS = 90, 24  # over half a turn
 _MOST_STATES = 4
 _READING = " Where a direction is unresolved, the edge is drawn at its lower bound and marked."
 
@@ -41,7 +41,12 @@ def region(results: Results) -> Plot | str:
     states, ball, where = results.problem.states, results.ball, results.where(results.reference)
     if np.isinf(ball.low):
         return "The series ends, so it converges everywhere and there is no edge to draw."
-    if not (ball.resolved or results.has_rays or results.at("radius_resolved_share", results.reference)[-1]):
+    if not (
+        ball.is_known
+        or results.has_rays
+        and ball.low > 0
+        or results.at("radius_resolved_share", results.reference)[-1]
+    ):
         return f"The terms up to order {results.orders[-1]} do not show the region. {results.sharpening}"
     shown = results.plotted[:_MOST_STATES]
     if len(states) == 1:

@@ -23,16 +23,27 @@ def finding(results: Results) -> Finding:
         if region
         else "in the states’ own units"
     )
-    if not ball.resolved:
-        bound = f" It is at least {number(ball.low)}, {units}." * bool(ball.low > 0)
-        detail = f"The inradius{where} is unresolved.{bound} {results.sharpening}"
+    if not ball.low > 0:
+        detail = f"The inradius{where} is unresolved. {results.sharpening}"
         return Finding(_QUESTION, "Not known", [detail], "region", is_warning=True)
+    ends = (
+        f"{number(ball.low)} to {number(ball.high)}" if ball.high < np.inf else f"at least {number(ball.low)}"
+    )
+    if ball.resolved:
+        answer, size, advice = (
+            f"To {number(ball.estimate)} in every direction",
+            f"{number(ball.estimate)} ({ends})",
+            "",
+        )
+    else:
+        answer = f"To at least {number(ball.low)}, but unresolved" if ball.is_known else "Not known"
+        size, advice = f"unresolved: {ends}", f" {results.sharpening}"
     details = [
-        f"It converges within the inradius of the equilibrium in every direction. That is {number(ball.estimate)}"
-        f"{where} ({number(ball.low)} to {number(ball.high)}), {units}.",
-        *_limiting(results),
+        f"The inradius{where}, within which it converges in every direction, is {size}, {units}.{advice}"
     ]
-    answer = f"To {number(ball.estimate)} in every direction"
+    if not ball.is_known:
+        return Finding(_QUESTION, answer, details, "region", is_warning=True)
+    details += _limiting(results)
     if region:
         share, detail = _covered(results, region)
         answer, details = f"Over {share} of your region" if share else answer, [detail, *details]
