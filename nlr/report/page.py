@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+import nlr.model.typeset  # noqa: F401  loaded here with the rest, which a run does while its points are solved
 from nlr.quantities import counted
 from nlr.report.equations import typeset
 from nlr.report.parts import Table

@@ -12,6 +12,8 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -72,10 +74,10 @@ class Plot:
         """Text becomes outlines: publishers refuse Type 3 fonts, and embedding others doubles a report's time."""
         for ax in self.figure.axes:
             _thin_ticks(ax)
-        self.figure.savefig(svg, metadata={"Date": None, "Creator": None})
+        FigureCanvasSVG(self.figure).print_figure(svg, metadata={"Date": None, "Creator": None})
         for text in self.figure.findobj(Text):
             text.set_path_effects([Normal()])
-        self.figure.savefig(pdf, metadata={"CreationDate": None})
+        FigureCanvasPdf(self.figure).print_figure(pdf, metadata={"CreationDate": None})
 
 
 def _thin_ticks(ax: Axes) -> None:

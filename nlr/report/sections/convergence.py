@@ -80,7 +80,7 @@ def _growth(ax: Axes, solution: Solution) -> str:
 
 
 def _radius_by_order(ax: Axes, solution: Solution) -> str:
-    orders = 2 + thinned(solution.order - 1, 30)
+    orders = 2 + thinned(solution.order - 1, 10)
     radii = [solution.r_star(int(order)) for order in orders]
     estimate, low, high, resolved, root_test = (
         np.array([getattr(radius, name) for radius in radii])

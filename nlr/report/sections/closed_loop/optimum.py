@@ -51,6 +51,11 @@ def finding(results: Results) -> Finding | None:
         )
     answer = f"At most {percent(max(own.max(), 1e-9))} above the optimum".replace("At most under", "Under")
     answer += ", where it settles" if lost else f", from {counted(len(own), 'start')}"
+    if (
+        runs.laws[law].law == "fitted"
+        and own.max() < (worst := results.at("fit_worst_gap", index).item()) < np.inf
+    ):
+        answer += f"; up to {percent(worst)} in its validation"
     details = [capitalised(text), *left_out, *_cautions(results, own)]
     return Finding(question, answer, details, "closed-loop", bool(lost))
 
