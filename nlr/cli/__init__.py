@@ -29,6 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help(sys.stderr)
         return REFUSED
+    if argv is None and arguments.command == "solve":
+        gc.disable()  # the process is brief, and nearly all its garbage is the compiler's
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Greek name must not stop an ASCII terminal
     try:

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils, codegen, compiler, lowering
 from numba.core.compiler_machinery import register_pass
 from numba.core.registry import CPUDispatcher
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
 
 
 class _Whole(codegen.JITCodeLibrary):
@@ -77,6 +77,10 @@ class _Lower(lowering.Lower):
         data = model.get(builder, value, "data")
         return cgutils.get_item_pointer2(self.context, builder, data, shape, strides, kind.layout, places)
 
+    def delvar(self, name: str) -> None:
+        if self.context.enable_nrt:  # with no references to give up, there is nothing to do
+            super().delvar(name)
+
     def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
         if (address := self._element(value, index)) is None:
             return super().lower_getitem(resty, expr, value, index, signature)
@@ -107,7 +111,9 @@ class WholePipeline(compiler.Compiler):
         state.library.enable_object_caching()
         [manager] = super().define_pipelines()
         manager.passes = [
-            (_Lowering if step is NativeLowering else step, why) for step, why in manager.passes
+            (_Lowering if step is NativeLowering else step, why)
+            for step, why in manager.passes
+            if state.flags.nrt or step is not NopythonRewrites  # it fuses expressions that make arrays
         ]
         manager.finalize()
         return [manager]

@@ -34,7 +34,7 @@ class Ledger:
         self.table, self.stretch, self.each_state = table, stretch, each_state
         terms = table.starts[-1]
         self.coefficients = Coefficients(np.zeros((rows, terms)), np.zeros(terms, np.int64))
-        self._ceiling, self._next_balancing = ceiling_above(binary_sizes(P_1)), 0
+        self._P_1, self._next_balancing = P_1, 0
         self._largest = np.empty(table.sizes[table.order])
 
     def add(self, k: int, gradient: Array, inputs: Array, shift: Array) -> Array | None:
@@ -51,12 +51,15 @@ class Ledger:
         if top == 0 or k == table.order:
             return None
         spread = self.each_state and k >= self._next_balancing and bottom < 2.0**-600
-        if not spread and -HEADROOM < math.log2(top) < self._ceiling + HEADROOM:
+        if not spread and abs(math.log2(top)) < HEADROOM:
+            return None
+        ceiling = ceiling_above(binary_sizes(self._P_1))
+        if not spread and 0 < math.log2(top) < ceiling + HEADROOM:
             return None
         span = table.span(k)
         exponents = table.term_exponents[: span.stop]
         sizes = binary_sizes(mantissas[:, : span.stop]) + powers[: span.stop] + exponents @ shift
-        more = fitting_shift(sizes, exponents, self._ceiling, self.each_state)
+        more = fitting_shift(sizes, exponents, ceiling, self.each_state)
         if (sizes[span] + exponents[span] @ more).max() < -900:
             raise out_of_range(k)
         self._next_balancing = k + k // 8

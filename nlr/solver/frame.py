@@ -26,16 +26,16 @@ class Frame:
         else:  # T x, turned to T's own axes: the way back is then a scaling and one rotation
             lengths, vectors = self._axes
             self._basis, self._inverse_basis = vectors / lengths, (vectors * lengths).T
-            self.shift = np.zeros_like(shift)
+            self.shift = np.zeros(table.n, np.int64)
         self._unshifted_loop = self._inverse_basis @ closed_loop @ self._basis
-        self.rescale(np.zeros_like(shift))
+        self.rescale(0)
 
     @property
     def scales_each_state(self) -> bool:
         """That needs the banded solver, whose accuracy does not depend on scaling."""
         return self._axes is None and self.table.n <= banded.MAX_STATES
 
-    def rescale(self, shift: Array) -> None:
+    def rescale(self, shift: Array | int) -> None:
         """Replace each z_i by 2^shift[i] z_i."""
         self.shift = self.shift + shift
         solver = banded.BandedSolver if self.table.n <= banded.MAX_STATES else SchurSolver
@@ -48,7 +48,7 @@ class Frame:
 
     def solve(self, degree: int, rhs: Array) -> Array:
         """The V of this degree with grad V . F_c x = rhs."""
-        return self._solver.solve(degree, rhs) if rhs.any() else np.zeros(len(rhs))
+        return self._solver.solve(degree, rhs) if np.count_nonzero(rhs) else np.zeros(len(rhs))
 
     def gradient(self, degree: int, value: Array) -> Array:
         """In x, though still as polynomials in z."""
