@@ -132,7 +132,8 @@ class Problem:
         to turn to Algorithm 2 where round-off is measured to need it. P_k is always in your coordinates.
         """
         point = self._solvable_at(parameters, as_order(order))
-        return Solution(self, point, expand(self._equations, point, as_order(order), coordinates))
+        expansion = expand(self._equations, point, as_order(order), coordinates)
+        return Solution(self, self._model.everywhere(point), expansion)
 
     def restore(
         self,
@@ -142,4 +143,4 @@ class Problem:
     ) -> Solution:
         """The solution that gave these `Solution.to_arrays()` at these parameters, cut to `order` if given."""
         point = self._solvable_at(parameters, 1)
-        return Solution(self, point, unpack(arrays, point, order))
+        return Solution(self, self._model.everywhere(point), unpack(arrays, point, order))

@@ -98,6 +98,11 @@ def _parameter_names(function: Any, places: range, declared: Sequence[str]) -> l
             f"the Function takes {sum(counts)} of the {len(declared)} parameters, and does not say which. Build "
             "its third input from symbols that have their names, or give it all of them, in their order."
         )
+    own = [name for i in places for name in _symbols(function, i)]
+    if len(own) == len(declared) and any(
+        a != b and a in declared for a, b in zip(own, declared, strict=True)
+    ):
+        raise ProblemError(f"the Function's parameters are {', '.join(own)}. Declare them by those names.")
     starts = np.cumsum([0, *counts])
     return [list(declared[start:stop]) for start, stop in zip(starts, starts[1:], strict=False)]
 

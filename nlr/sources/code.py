@@ -93,9 +93,7 @@ def _routine(given: dict[str, Any], key: str, frame: Equations) -> Routine:
     if not _is_of(source, "casadi", "Function"):
         return from_function(source, declared)
     n, outputs = len(frame.x), slice(None)
-    if [source.numel_out(i) for i in range(source.n_out())] == [
-        n,
-        1,
-    ]:  # [xdot, L], as CasADi's examples have it
+    counts = [source.numel_out(i) for i in range(source.n_out())]
+    if counts == [n, 1]:  # [xdot, L], as CasADi's examples have it
         outputs = slice(n) if key == "dynamics" else slice(n, None)
     return casadi_functions.from_casadi(source, frame.states, frame.inputs, declared, outputs)

@@ -58,6 +58,15 @@ def test_the_law_has_its_value_on_the_singular_line_and_far_from_it():
     np.testing.assert_allclose([exported["nlr_control"](x)[0] for x in points], expected, rtol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("gain", "line", "value"), [("sin(x)/x", 0, 1), ("0.1*(x + 4)/(1 - exp(-(x + 4)/10))", -4, 1)]
+)
+def test_the_law_has_its_value_on_a_singular_line_far_from_the_equilibrium(gain, line, value):
+    solution = nlr.Problem(["x"], ["u"], [f"{gain}*u"], Q=1, R=1, equilibrium={"x": 1}).solve(1)
+    np.testing.assert_allclose(solution.control([line]), -value * solution.gradient([line]) / 2, rtol=1e-13)
+    assert solution.simulate([line], 30).stabilised
+
+
 @pytest.mark.parametrize("at", [0.0, 1e-7, 1e-3, 0.2, 1.0])
 def test_an_equilibrium_near_the_singular_point_loses_no_accuracy(at):
     with mpmath.workdps(60):
@@ -69,8 +78,9 @@ def test_an_equilibrium_near_the_singular_point_loses_no_accuracy(at):
 
 
 def test_a_denominator_that_is_merely_small_is_not_searched_for_zeros(monkeypatch):
-    monkeypatch.delattr("nlr.model.operating_point.without_removable")
-    light, twin = damped("1e-3*sin(x)/(2e-3 - 1e-3*cos(x)^2)"), damped("sin(x)/(2 - cos(x)^2)")
+    monkeypatch.delattr("nlr.model.quotients.without_removable")
+    inertia = "9 - cos(x)^2 - cos(v)^2 - cos(x - v)^2 - cos(x + v)^2"
+    light, twin = damped(f"1e-3*sin(x)/(1e-3*({inertia}))"), damped(f"sin(x)/({inertia})")
     np.testing.assert_allclose(series(light.solve(3)), series(twin.solve(3)), atol=1e-13)
 
 

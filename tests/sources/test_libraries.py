@@ -160,6 +160,13 @@ def test_casadi(kind):
         assert_twins(problem, CART, {"m": 0.6})
 
 
+def test_parameters_that_are_partly_named_are_not_taken_by_place():
+    x, u, m, length, rates, _ = casadi_cart(casadi.SX)
+    dynamics = casadi.Function("f", [x, u, casadi.vertcat(m, length)], [rates])
+    with pytest.raises(nlr.ProblemError, match="parameters are m, l"):
+        nlr.Problem(dynamics=dynamics, Q=1, R=1, parameters={"l": 0.7, "mass": 0.3})
+
+
 def test_casadis_operations_and_structural_zeros():
     x, u = casadi.SX.sym("x", 2), casadi.SX.sym("u")
     sparse = casadi.SX(2, 1)

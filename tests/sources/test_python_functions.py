@@ -214,6 +214,20 @@ def test_a_function_is_not_called_again_and_is_not_kept():
     assert calls.count(object) == 1 and len(calls) == made
 
 
+@pytest.mark.thorough
+def test_a_traced_model_is_simulated_fitted_and_exported_as_its_twin_is():
+    traced = nlr.Problem(
+        ["x"], ["u"], lambda x, u: np.sin(x) + np.sinc(x / np.pi) * u, lambda x, u: x @ x + u @ u
+    )
+    twin = nlr.Problem(["x"], ["u"], ["sin(x) + sin(x)/x*u"], "x^2 + u^2")
+    found = []
+    for solution in (traced.solve(5), twin.solve(5)):
+        exec(solution.export("numpy"), exported := {})
+        fitted = solution.fit({"x": 1.5}, order=5)
+        found.append([solution.simulate([1], 20).cost, *exported["nlr_control"]([1.0]), *fitted.control([1])])
+    np.testing.assert_allclose(*found, rtol=1e-6)
+
+
 def test_work_that_is_shared_or_deep_stays_small():
     def nested(x, u):
         y = x[0]
