@@ -76,7 +76,7 @@ def _step_on(loop: Loop, states: Array) -> Array:
     """States as far out, in the direction that one step leads to. It is implicit, so it follows every coupling."""
     linear = Tangent.of(loop.law.point).linear
     closed = linear.A - linear.B @ linear.gain(loop.gradient.unscaled(slice(loop.n)))
-    rates, _ = rates_at(Feedback.of(loop.law), Plant.of(loop.law.point, {}), states)
+    rates = rates_at(Feedback.of(loop.law), Plant.of(loop.law.point, {}), states)
     rates = np.where(np.isfinite(rates).all(axis=1, keepdims=True), rates[:, : loop.n], states @ closed.T)
     pace = np.exp(np.linalg.slogdet(closed)[1] / loop.n)
     moved = states + rates @ np.linalg.inv(pace * np.eye(loop.n) - closed).T
