@@ -15,6 +15,7 @@ import numpy as np
 from nlr.series.kernel import Array, in_place_kernel
 from nlr.series.monomials import Monomials, count
 from nlr.series.products import convolve, scatter
+from nlr.series.threads import one_blas_thread
 
 UNBOUNDED = 1 << 20
 # Up to this many variables, a product is a plain convolution of padded rows.
@@ -133,6 +134,7 @@ class Machine:
         self._run(degree, self.nodes, self.nodes + 1, out)
         return out
 
+    @one_blas_thread()
     def _sum_dense_products(self, i: int, j: int, *indexing: Array) -> None:
         """Sum the total's products A[i] B[j] as matrices, so that their monomials are looked up only once."""
         terms, sizes = self.terms, self.table.sizes

@@ -11,14 +11,19 @@ import numpy as np
 
 from nlr.series.kernel import Array
 from nlr.series.monomials import Monomials
+from nlr.series.threads import one_blas_thread
 
 _GATHERED = 2**16  # entries at a time, so that they stay in the processor's cache
 
 
+@one_blas_thread()
 def substitute_densely(
-    coefficients: Array, table: Monomials, degree: int, matrix: Array, factorials: Array
+    coefficients: Array, table: Monomials, degree: int, matrix: Array, factorials: Array, room: Array
 ) -> Array:
-    """From p(x), of degree 2 or more, p(matrix @ y). `factorials` are the table's for this degree."""
+    """From p(x), of degree 2 or more, p(matrix @ y).
+
+    `factorials` are the table's for this degree. `room` is contiguous scratch with space for the gradient of p.
+    """
     n, columns = table.n, np.ascontiguousarray(matrix.T)
     pairs, upper = table.raised[:, :n].astype(np.intp), np.triu(np.ones((n, n), bool))
 
@@ -29,7 +34,8 @@ def substitute_densely(
             yield (along @ tensor.take(pairs, mode="wrap") @ along.T)[upper[first:, first:]]
             return
         raised = table.raised[:, : table.sizes[degree - 1]]
-        derivatives = np.empty((len(along), raised.shape[1]))
+        shape = len(along), raised.shape[1]
+        derivatives = np.ndarray(shape, buffer=room if tensor is out else None)
         for at in range(0, raised.shape[1], _GATHERED // n):
             some = slice(at, at + _GATHERED // n)
             np.matmul(along, tensor.take(raised[:, some], mode="wrap"), out=derivatives[:, some])

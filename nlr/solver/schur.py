@@ -74,23 +74,21 @@ class _TriangularForm:
 
     def solve(self, degree: int, rhs: Array) -> Array:
         table, n = self.table, self.table.n
+        slopes = np.empty((table.sizes[degree - 1], n), self.columns.dtype)
         if n >= _DENSE_STATES * degree:
-            factorials = table.factorials(degree)
-            work = self._solve_in_real_form(
-                degree, substitute_densely(rhs, table, degree, self.basis, factorials)
-            )
-            return substitute_densely(work, table, degree, self.basis.T, factorials)
+            shared = table.factorials(degree), slopes
+            work = substitute_densely(rhs, table, degree, self.basis, *shared)
+            work = self._solve_in_real_form(degree, work, slopes)
+            return substitute_densely(work, table, degree, self.basis.T, *shared)
         work = rhs.copy()
         substitute(work, n, degree, self.real)
-        work = self._solve_in_real_form(degree, work)
+        work = self._solve_in_real_form(degree, work, slopes)
         substitute(work, n, degree, self.real_back)
         return work
 
-    def _solve_in_real_form(self, degree: int, work: Array) -> Array:
-        table, n = self.table, self.table.n
-        work = work.astype(self.columns.dtype, copy=False)
+    def _solve_in_real_form(self, degree: int, work: Array, slopes: Array) -> Array:
+        n, work = self.table.n, work.astype(self.columns.dtype, copy=False)
         substitute(work, n, degree, self.complex)
-        slopes = np.empty((table.sizes[degree - 1], n), work.dtype)
         _substitute_forward(work, self.columns, degree, slopes, *np.zeros((3, n + 1), np.int64))
         substitute(work, n, degree, self.complex_back)
         return np.ascontiguousarray(work.real)

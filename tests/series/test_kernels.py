@@ -49,7 +49,7 @@ def test_gradient_and_flow(n, order):
 def test_dense_substitution(n, order):
     table, random = monomials(n, order - 1), np.random.default_rng(0)
     p, x, matrix = random.normal(size=table.sizes[order]), random.normal(size=n), random.normal(size=(n, n))
-    q = substitute_densely(p, table, order, matrix, table.factorials(order))
+    q = substitute_densely(p, table, order, matrix, table.factorials(order), np.empty(n * len(p)))
     assert evaluate(q, order, x) == pytest.approx(evaluate(p, order, matrix @ x))
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks import literal
-from benchmarks.problems import chain
+from benchmarks.problems import chain, stiff_chain
 from nlr import Problem
 from nlr.series import program
 from nlr.series.monomials import monomials
@@ -52,3 +53,14 @@ def test_the_matrix_products_for_many_states_agree_with_the_plain_route(monkeypa
     for k in (2, 3, 4):
         np.testing.assert_allclose(dense.P(k), plain.P(k), atol=1e-11 * np.abs(plain.P(k)).max())
     np.testing.assert_array_equal(problem.solve(3, coordinates=coordinates).P(3), dense.P(3))
+
+
+@pytest.mark.thorough
+def test_many_states_give_the_same_bits_with_any_count_of_threads():
+    problem, found = Problem(**stiff_chain(64, 12)), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            found.append(problem.solve(3))
+            assert {library["num_threads"] for library in threadpool_info()} == {threads}
+    np.testing.assert_array_equal(found[0].P(3), found[1].P(3))
+    assert max(found[0].residual_by_degree().values()) < 1e-14
