@@ -22,9 +22,17 @@ class Distance:
         self.reach = scale * np.sqrt((axes**2 / sizes).sum(axis=1))  # of each state, at distance 1
         self.compliance = np.linalg.inv(balanced) * scale[:, None] / scale  # the closed loop's inverse
         self.poles = np.linalg.eigvals(balanced)
+        self.slowest, self.fastest = -float(self.poles.real.max()), float(np.abs(self.poles).max())
+        # A fast state counts for little, since it soon decays. Its `reach` then far exceeds its usual size.
+        self._slowness = np.minimum(2 * self.slowest * (scale / self.reach) ** 2, 1)
+        self.least_reach = self.reach * self._slowness**1.5
 
     def __call__(self, deviation: Array) -> float:
         return math.hypot(*(self.metric @ deviation).tolist())
+
+    def nudges(self, deviation: Array) -> Array:
+        """Steps for finite differences about a state."""
+        return 1e-5 * np.abs(deviation) + 1e-6 * self(deviation) * self.reach * self._slowness
 
 
 def _scales(closed_loop: Array, value: Array) -> Array:

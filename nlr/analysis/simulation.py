@@ -54,7 +54,7 @@ class Simulator:
         plant, seen = Plant.of(point, given.plant, given.objective), np.empty(len(point.state))
         self._loop = Loop(Feedback.of(law), plant, given.sample_time, given.delay, distance.metric, seen)
         self._rest = Rest.of(self._loop, distance, point, is_designed=not given.plant)
-        self._quickest = 1 / float(np.abs(distance.poles).max())
+        self._quickest = 1 / distance.fastest
 
     def outcome(self, deviation: Array, horizon: float) -> Outcome:
         """Only how a run ends, at a looser tolerance."""

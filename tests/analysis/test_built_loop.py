@@ -157,3 +157,20 @@ def test_fast_sampling_is_the_continuous_loop():
     solution = nlr.Problem(**PENDULUM).solve(5)
     runs = [solution.simulate([0.5, 0], 10, sample_time=period) for period in (None, 2e-3, 1e-3)]
     assert 2 * runs[2].cost - runs[1].cost == pytest.approx(runs[0].cost, rel=2e-5)
+
+
+@pytest.mark.parametrize("speed", [1e2, 1e8])
+@pytest.mark.parametrize("angle", [0, 0.7])
+def test_an_offset_of_a_stiff_plant(speed, angle):
+    """In coordinates p and q that may mix the slow state with the fast one."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    named = {"a": f"{cos}*p + {sin}*q", "b": f"{cos}*q - {sin}*p", "slow": "sin(a) + b + d"}
+    named["fast"] = f"{speed}*(u - b - b^3)"
+    dynamics = [f"{cos}*slow - {sin}*fast", f"{sin}*slow + {cos}*fast"]
+    problem = nlr.Problem(["p", "q"], ["u"], dynamics, "a^2 + u^2", parameters={"d": 0}, definitions=named)
+    solution = problem.solve(1)
+    run = solution.simulate([0.3, 0.1], 30, law="lqr", plant={"d": 0.1})
+    assert run.outcome == Outcome.OFFSET
+    a, b = np.array([[cos, sin], [-sin, cos]]) @ run.offset
+    assert [math.sin(a) + b, b + b**3] == pytest.approx([-0.1, *-solution.gain @ run.offset], rel=1e-6)
+    assert len(run.t) < 1000

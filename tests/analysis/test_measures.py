@@ -125,6 +125,51 @@ def test_a_path_that_settles_early_still_ends_at_the_horizon():
     assert len(sampled.t) < 5000
 
 
+@pytest.mark.parametrize("speed", [1e3, 1e10])
+@pytest.mark.parametrize("loop", [{}, {"sample_time": 0.25}])
+def test_a_stiff_plant_against_scipy(speed, loop):
+    dynamics = ["sin(a) + b", f"{speed}*(u - b - b^3)"]
+    solution = nlr.Problem(["a", "b"], ["u"], dynamics, "a^2 + b^2 + u^2").solve(1)
+    run, [gain] = solution.simulate([0.5, 0.3], 1, law="lqr", **loop), solution.gain
+
+    def rates(_, y, held):
+        (a, b), u = y[:2], held if loop else -gain @ y[:2]
+        return [np.sin(a) + b, speed * (u - b - b**3), a**2 + b**2 + u**2]
+
+    y = np.array([0.5, 0.3, 0])
+    for _ in range(4):
+        y = solve_ivp(rates, (0, 0.25), y, "Radau", args=(-gain @ y[:2],), rtol=1e-8, atol=1e-10).y[:, -1]
+    assert [*run.x[-1], run.cost] == pytest.approx(y, rel=3e-7)
+    assert len(run.t) < 500
+
+
+@pytest.mark.parametrize("speed", [1e4, 1e8])
+def test_stiffness_that_comes_and_goes(speed):
+    """A quick actuator meets its rate limit, and later leaves it."""
+    dynamics = ["b", "-4*a + c", f"0.5*tanh({speed}*(u - c))"]
+    solution = nlr.Problem(list("abc"), ["u"], dynamics, "a^2 + b^2 + u^2").solve(1)
+    [gain] = solution.gain
+    start = [0.3, 0.2, -(0.3 * gain[0] + 0.2 * gain[1]) / (1 + gain[2])]
+    run = solution.simulate(start, 4, law="lqr")
+
+    def rates(_, x):
+        return [x[1], -4 * x[0] + x[2], 0.5 * np.tanh(speed * (-gain @ x - x[2]))]
+
+    def slopes(_, x):
+        bend = 0.5 * speed * (1 - np.tanh(speed * (-gain @ x - x[2])) ** 2)
+        return [[0, 1, 0], [-4, 0, 1], -bend * (gain + [0, 0, 1])]
+
+    exact = solve_ivp(rates, (0, 4), start, "Radau", run.t, jac=slopes, rtol=1e-9, atol=1e-11)
+    np.testing.assert_allclose(run.x, exact.y.T, atol=2e-5)
+
+
+def test_a_fast_state_that_sticks_is_not_settled():
+    problem = nlr.Problem(["a", "b"], ["u"], ["u", "-1e12*b*(b - 1)*(b - 2)"], "a^2 + b^2 + u^2")
+    run = problem.solve(1).simulate([1, 1.5], 30)
+    assert run.outcome == Outcome.OTHER_EQUILIBRIUM
+    assert run.offset == pytest.approx([0, 2], abs=1e-6)
+
+
 def test_a_parabola_is_drawn_in_enough_steps():
     solution = nlr.Problem(A=[[0, 1], [0, 0]], B=[0, 1], Q=1, R=1, saturation={"u1": 0.01}).solve(1)
     run = solution.simulate([100, 0], 100, law="lqr")

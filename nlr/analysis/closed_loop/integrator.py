@@ -23,6 +23,7 @@ ESCAPED = 1e6  # times the run's scale
 _STIFF, _NOT_STIFF, _PATIENCE = 1.8, 0.9, 15
 # A path's departure from a straight step counts as error, at this rate. Else a parabola would be drawn in a few steps.
 _BEND = 4e-7
+_ROUNDOFF = 1e-6  # of the error allowed
 
 
 class Stop(IntEnum):
@@ -56,10 +57,12 @@ class Work(NamedTuple):
     """Vectors hold the states and then the integrals."""
 
     progress: Array  # one record
+    span: Array  # of each state: its `reach`, or less if the path has kept well within that
     y: Array
     trial: Array
     previous: Array  # the stage before `trial`
     rate: Array
+    misfit: Array  # of an implicit stage's slope
     allowed: Array  # the error of a step
     highest: Array  # of each integrand so far
     slopes: Array
@@ -67,12 +70,12 @@ class Work(NamedTuple):
     newton: Array  # (n, 2 n): I - h a J, beside what becomes its inverse
 
     @classmethod
-    def of(cls, start: Array, step: float) -> "Work":
+    def of(cls, start: Array, step: float, span: Array) -> "Work":
         n, progress = len(start), np.zeros(1, PROGRESS)
-        y, trial, previous, rate, allowed, highest = np.zeros((6, n + INTEGRALS))
+        y, trial, previous, rate, misfit, allowed, highest = np.zeros((7, n + INTEGRALS))
         y[:n], progress["step"], progress["leg"] = start, step, -1
         room = np.zeros((7, len(y))), np.zeros((n, n)), np.empty((n, 2 * n))
-        return cls(progress, y, trial, previous, rate, allowed, highest, *room)
+        return cls(progress, span, y, trial, previous, rate, misfit, allowed, highest, *room)
 
 
 @in_place_kernel
@@ -119,17 +122,25 @@ def _solve_stage(loop: Loop, path: Path, work: Work, t: float, weight: float, sl
             work.previous[i] = work.trial[i] + weight * slope[i]
         if not _rates(loop, path, work, t, work.previous, work.rate):
             break
+        stalls, change = (
+            False,
+            0.0,
+        )  # with an outdated Jacobian, a misfit can stay while the changes are small
         for i in range(n):
-            work.rate[i] -= slope[i]
-        change = 0.0
+            misfit = work.rate[i] - slope[i]
+            stalls |= abs(misfit) > max(
+                abs(work.misfit[i]) / 2 if before else 0.0, 0.1 * work.allowed[i] / weight
+            )
+            work.misfit[i] = misfit
         for i in range(n):
             correction = 0.0
             for j in range(n):
-                correction += work.newton[i, n + j] * work.rate[j]
+                correction += work.newton[i, n + j] * work.misfit[j]
             slope[i] += correction
             change = max(change, abs(weight * correction) / work.allowed[i])
         # At this rate of convergence, change^2 / (before - change) is left.
-        if change < 1e-4 or (change < 1 and change * change < 0.01 * (before - change)):
+        is_close = change < 1e-3 or (change < 1 and change * change < 0.01 * (before - change))
+        if change < _ROUNDOFF or (is_close and not stalls):
             for i in range(len(slope)):
                 slope[i] = slope[i] if i < n else work.rate[i]
                 work.trial[i] += weight * slope[i]
@@ -203,8 +214,8 @@ def _calls_for_other_method(work: Work, aim: Aim, h: float) -> bool:
     if not now.stiff:
         apart = faster = 0.0
         for i in range(len(aim.rest)):
-            apart = max(apart, abs(work.trial[i] - work.previous[i]) / aim.reach[i])
-            faster = max(faster, abs(work.slopes[6, i] - work.slopes[5, i]) / aim.reach[i])
+            apart = max(apart, abs(work.trial[i] - work.previous[i]) / work.span[i])
+            faster = max(faster, abs(work.slopes[6, i] - work.slopes[5, i]) / work.span[i])
         now.fastest = faster / apart if apart > 0 else 0.0
     calls = h * now.fastest < _NOT_STIFF if now.stiff else h * now.fastest > _STIFF
     now.streak = now.streak + 1 if calls else max(now.streak - 1, 0)
@@ -226,6 +237,18 @@ def _begin_leg(loop: Loop, path: Path, work: Work) -> bool:
 
 
 @in_place_kernel
+def _set_allowed_errors(work: Work, aim: Aim, away: float) -> bool:
+    """Return whether some state is plainly not at rest. The distance can overlook a very fast one."""
+    floor, is_astray = min(0.1 * aim.tolerance * aim.scale, 1e-3 * max(away, aim.settled)), False
+    for i in range(len(aim.rest)):
+        size = abs(work.y[i] - aim.rest[i])
+        work.span[i] = max(work.span[i], min(10 * size / aim.scale, aim.reach[i]))
+        work.allowed[i] = aim.tolerance * size + floor * work.span[i] + 10 * aim.roundoff[i]
+        is_astray |= size > 1e-4 * aim.scale * work.span[i] + 1e5 * aim.roundoff[i]
+    return is_astray
+
+
+@in_place_kernel
 def advance(loop: Loop, path: Path, work: Work, aim: Aim, explicit: Method, implicit: Method) -> int:
     """Add steps to the path, and return why there are no more: a `Stop`."""
     now, leg_time, is_linearised = work.progress[0], loop.sample_time or loop.delay, False
@@ -233,7 +256,7 @@ def advance(loop: Loop, path: Path, work: Work, aim: Aim, explicit: Method, impl
         t, away = path.t[now.last], distance(loop.metric, work.y, aim.rest)
         if not away < ESCAPED * aim.scale:
             return Stop.ESCAPED.value
-        if away > aim.settled:
+        if _set_allowed_errors(work, aim, away) or away > aim.settled:
             now.unsettled_at = t
         elif (
             t > now.unsettled_at + loop.delay + loop.sample_time + 1e-6 * leg_time
@@ -252,11 +275,6 @@ def advance(loop: Loop, path: Path, work: Work, aim: Aim, explicit: Method, impl
         if not h > 1e-15 * t + 1e-100 * aim.quickest:
             return Stop.STALLED.value
 
-        floor = min(0.1 * aim.tolerance * aim.scale, 1e-3 * max(away, aim.settled))
-        for i in range(len(aim.rest)):
-            work.allowed[i] = (
-                aim.tolerance * abs(work.y[i] - aim.rest[i]) + floor * aim.reach[i] + 10 * aim.roundoff[i]
-            )
         method = implicit if now.stiff else explicit
         error = _try_step(loop, path, work, aim, method, h)
         if error == np.inf and now.stiff and not is_linearised:

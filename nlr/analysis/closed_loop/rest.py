@@ -9,6 +9,7 @@ from nlr.analysis.closed_loop.path import Loop
 from nlr.analysis.distance import Distance
 from nlr.analysis.feedback import rates_at
 from nlr.model.operating_point import OperatingPoint
+from nlr.model.plant import Plant
 from nlr.series.kernel import Array
 
 _SHORTEST_STRIDE = 1e-4
@@ -29,22 +30,24 @@ class Rest(NamedTuple):
     def of(cls, loop: Loop, distance: Distance, point: OperatingPoint, is_designed: bool) -> "Rest":
         """The plant is as `Plant.of` left it."""
         plant, n = loop.plant, len(point.state)
-        error = plant.roundoff()
-        if point.mass is not None:
-            error = np.abs(np.linalg.inv(point.mass)) @ error
-        roundoff = np.abs(distance.compliance) @ error + 1e-15 * np.abs(point.state)
-        blur, origin = math.hypot(*np.abs(distance.metric) @ roundoff), np.zeros(n)
-        designed = cls(
-            origin, point.input, np.array([0, 0, plant.integrands[-1]]), origin, 0.0, roundoff, blur
-        )
+        origin, integrands = np.zeros(n), np.array([0, 0, plant.integrands[-1]])
+        designed = cls(origin, point.input, integrands, origin, 0.0, *_roundoff(plant, distance, point))
         if is_designed:
             return designed
         drift = np.nan_to_num(rates_at(loop.law, plant, origin[None])[0, :n])
         shift = distance(distance.compliance @ drift)
-        if shift <= 100 * blur or (x := _shifted(loop, distance, drift, shift, roundoff)) is None:
+        if shift <= 100 * designed.blur or (x := _shifted(loop, distance, drift, designed.roundoff)) is None:
             return designed._replace(shift=shift)
         integrands, shift = rates_at(loop.law, plant, x[None])[0, n:], distance(x)
-        return cls(x, plant.u.copy(), integrands, x if shift > 1e5 * blur else origin, shift, roundoff, blur)
+        offset = x if shift > 1e5 * designed.blur else origin
+        return cls(x, plant.u.copy(), integrands, offset, shift, *_roundoff(plant, distance, point))
+
+
+def _roundoff(plant: Plant, distance: Distance, point: OperatingPoint) -> tuple[Array, float]:
+    """How far rounding can move a rest point at which the plant was last played: in each state, and as a distance."""
+    error = plant.roundoff() if point.mass is None else np.abs(np.linalg.inv(point.mass)) @ plant.roundoff()
+    roundoff = np.abs(distance.compliance) @ error + 1e-15 * np.abs(plant.x)
+    return roundoff, math.hypot(*np.abs(distance.metric) @ roundoff)
 
 
 def linearised(loop: Loop, x: Array, steps: Array) -> tuple[Array, Array]:
@@ -54,14 +57,13 @@ def linearised(loop: Loop, x: Array, steps: Array) -> tuple[Array, Array]:
     return rates[-1], (rates[:n] - rates[n:-1]).T / (2 * steps)
 
 
-def _shifted(loop: Loop, distance: Distance, drift: Array, size: float, roundoff: Array) -> Array | None:
+def _shifted(loop: Loop, distance: Distance, drift: Array, roundoff: Array) -> Array | None:
     """The rest point that the equilibrium turns into, as x' = `drift` there is let in by degrees.
 
-    None where that point is lost on the way, at a fold: any other is a different equilibrium. `size` is about
-    how far it lies.
+    None where that point is lost on the way, at a fold: any other is a different equilibrium.
     """
     x, share, stride = np.zeros(len(drift)), 0.0, 1.0
-    steps = 1e-6 * size * distance.reach + 1e3 * roundoff
+    steps = distance.nudges(distance.compliance @ drift) + 1e3 * roundoff
     while share < 1:
         target = min(share + stride, 1.0)
         found = _newton(loop, distance, x, (1 - target) * drift, steps, distance(100 * roundoff))
@@ -85,6 +87,6 @@ def _newton(
         x, length = x + step, distance(step)
         if length <= 1e-11 * distance(x) + blur:
             return x
-        if not length < allowed:
-            return None
+        if not length < allowed:  # diverging, or else down to round-off
+            return x if length <= 1e-7 * distance(x) else None
         allowed = length / 4

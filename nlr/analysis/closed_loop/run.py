@@ -15,6 +15,7 @@ from nlr.series.kernel import Array
 
 LOOSE = 1e-6  # the tolerance at which only the outcome is wanted
 _NEAR = 1e-2  # of the run's scale
+_STEEPEST = 1e8  # times the linear loop's fastest rate: round-off then swamps the input
 _WINDOW, _FIRST_ROWS = 250, 400
 _MOST_STEPS, _MOST_NUMBERS, _STEPS_AHEAD = 300_000, 30_000_000, 20_000
 
@@ -26,8 +27,8 @@ class Run:
         self._loop, self._distance, self._aim = loop, distance, aim
         self._rows = Path.blank(_FIRST_ROWS, len(start), len(loop.plant.u))
         self._rows.t[0], self._rows.x[0] = 0.0, start
-        self._work = Work.of(start, 1e-3 * aim.quickest)
-        self._now, self._slowest = self._work.progress[0], -float(distance.poles.real.max())
+        self._work = Work.of(start, 1e-3 * aim.quickest, distance.least_reach.copy())
+        self._now, self._slowest = self._work.progress[0], distance.slowest
         self._is_ahead = False
         self._most_rows = _MOST_NUMBERS // sum(column[0].size for column in self._rows)
 
@@ -70,13 +71,13 @@ class Run:
         return outcome if is_told else Outcome.UNDECIDED
 
     def _follow(self, most_steps: float) -> Outcome:
+        crawled = False
         while True:
             stop = advance(self._loop, self._rows, self._work, self._aim, EXPLICIT, IMPLICIT)
             if stop in (Stop.SETTLED, Stop.ESCAPED):
                 return Outcome.STABILISED if stop == Stop.SETTLED else Outcome.BLOW_UP
-            if stop == Stop.STALLED or (
-                stop == Stop.FULL and len(self._rows.t) > _FIRST_ROWS and self._crawls()
-            ):
+            crawls = stop == Stop.FULL and self._crawls()
+            if stop == Stop.STALLED or (crawls and (crawled or self._now["stiff"])):
                 return self._stall()
             if stop == Stop.TIME and self.growth <= _NEAR and not self._is_ahead:
                 return (
@@ -85,7 +86,7 @@ class Run:
             outcome, rows = self._trend(), len(self._rows.t)
             if outcome != Outcome.UNDECIDED or stop == Stop.TIME or rows >= min(most_steps, self._most_rows):
                 return outcome
-            self._rows = self._rows.extended(rows + max(rows // 2, 2 * _WINDOW))
+            self._rows, crawled = self._rows.extended(rows + max(rows // 2, 2 * _WINDOW)), crawls
             # Stiffness can hold explicit steps well short of their limit. Implicit ones soon give way if no better.
             self._now["stiff"], self._now["streak"] = True, 0
 
@@ -95,12 +96,14 @@ class Run:
         elapsed = path.t[-1] - path.t[-_WINDOW]
         if 0 < leg_time < 2 * elapsed:
             return False
+        if elapsed < self._aim.quickest and abs(self._work.jacobian.trace()) * self._aim.quickest > _STEEPEST:
+            return True
         if elapsed < 1e-5 * path.t[-1]:
             return True
         if elapsed > 1.5 * self._aim.quickest or 20 * elapsed > self._aim.until - path.t[-1]:
             return False
         recent, away = path.x[-_WINDOW:], self._distance(self.state)
-        if (np.abs(recent[0] - self.state) > 0.1 * np.abs(self.state) + 1e-4 * away * self._aim.reach).any():
+        if (np.abs(recent[0] - self.state) > 0.1 * np.abs(self.state) + 1e-4 * away * self._work.span).any():
             return False
         return bool(
             np.linalg.norm((recent - self.state) @ self._distance.metric.T, axis=1).max() < 0.03 * away
@@ -114,7 +117,7 @@ class Run:
             return Outcome.NO_MINIMISER
         if growth > 1e3 or (growth > 2 and self._distance(x[-1] - x[-_WINDOW:][0]) > 0.1 * away):
             return Outcome.BLOW_UP
-        if fault == Fault.DOMAIN:
+        if fault == Fault.DOMAIN and self._is_at_an_edge():
             return Outcome.LEFT_DOMAIN
         if growth > 10:
             return Outcome.BLOW_UP
@@ -125,6 +128,14 @@ class Run:
         # A state that is moving absurdly fast is at a singularity, unless the series' own growth drives it.
         parts = np.abs(self._loop.law.polynomial.parts)
         return Outcome.BLOW_UP if parts[1:].max(initial=0) > 1e3 * parts[0].max() else Outcome.LEFT_DOMAIN
+
+    def _is_at_an_edge(self) -> bool:
+        """Of the model's domain. Else only a trial step overflowed."""
+        if self._loop.sample_time or self._loop.delay:
+            return True
+        return not np.isfinite(
+            linearised(self._loop, self.state, 100 * self._distance.nudges(self.state))[1]
+        ).all()
 
     def _trend(self) -> Outcome:
         """What a path that is still going plainly does."""
@@ -152,7 +163,9 @@ class Run:
         """A state that merely crawls, under a weak actuator say, has no attracting rest point at hand."""
         x, distance = self.path.x[-1], self._distance
         away = distance(x - self._aim.rest)
-        rate, jacobian = linearised(self._loop, x, 1e-6 * away * distance.reach + self._aim.roundoff)
+        rate, jacobian = linearised(
+            self._loop, x, distance.nudges(x - self._aim.rest) + 1e3 * self._aim.roundoff
+        )
         if not (distance(rate) <= 1e-5 * self._slowest * away and np.isfinite(jacobian).all()):
             return False
         attracts = np.linalg.eigvals(jacobian).real.max() < 0
@@ -160,7 +173,7 @@ class Run:
 
     def _cycles(self) -> bool:
         """Whether the path swept the same box, to and fro, in each of the last three quarters of its time."""
-        path, reach = self.path, self._aim.reach
+        path, reach = self.path, self._work.span
         rows = np.searchsorted(path.t, path.t[-1] * np.array([0.25, 0.5, 0.75, 1]))
         boxes = np.empty((3, len(reach), 2))
         for box, first, last in zip(boxes, rows, rows[1:], strict=False):
