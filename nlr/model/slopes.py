@@ -16,7 +16,7 @@ class Slopes(NamedTuple):
     """What is only round-off is an exact 0 here."""
 
     dynamics: Array  # (n, n + m): in x and u
-    input_weights: Array  # the diagonal of L_uu
+    weights: Array  # the diagonals of L_xx and L_uu
     mass: Array  # M itself, row by row
     rounded: bool  # whether any of those was round-off
     weighted_twice: Array  # for each state and input, whether `cost` weights it as well as Q or R
@@ -35,7 +35,7 @@ class Differentiated:
         typed = curvatures(equations.typed_cost if any(equations.diagonal_weights) else ZERO, variables)
         groups = [
             first,
-            curvatures(equations.cost, equations.u),
+            curvatures(equations.cost, variables),
             equations.mass,
             typed,
             equations.diagonal_weights,

@@ -1,5 +1,8 @@
 """Problems that have a Riccati solution, but perhaps not the one that was meant."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -7,7 +10,7 @@ from nlr.errors import ProblemError
 from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
 from nlr.solver.modes import hidden_modes, modes_within
-from nlr.solver.riccati import Linearisation, balanced, out_of_reach
+from nlr.solver.riccati import Linearisation, balanced, out_of_reach, out_of_sight
 
 
 def check_roundoff(point: OperatingPoint) -> None:
@@ -18,24 +21,33 @@ def check_roundoff(point: OperatingPoint) -> None:
     slopes, equations, n = point.slopes, point.hamiltonian.equations, len(point.state)
     if not slopes.rounded or not np.isfinite(slopes.dynamics).all():
         return
-    if not slopes.input_weights.all():
-        name = equations.inputs[int(np.argmin(slopes.input_weights != 0))]
+    if not slopes.weights[n:].all():
+        name = equations.inputs[int(np.argmin(slopes.weights[n:] != 0))]
         message = (
             f"the input weight R (L_uu at the equilibrium) is not positive definite: the weight of {name} is 0, "
             "or only round-off. Give every input a positive quadratic cost."
         )
         raise ProblemError(message, ("cost",), "no_solution")
     rates = slopes.dynamics if point.mass is None else np.linalg.solve(point.mass, slopes.dynamics)
-    a, reached = rates[:, :n], rates[:, n:].any(axis=1)
-    has_input = bool(reached.any())
-    while (further := ~reached & a[:, reached].any(axis=1)).any():
-        reached |= further
-    if reached.all():
-        return
-    margin = 1e-12 * np.abs(np.linalg.eigvals(a[~reached][:, ~reached])).max()
-    if modes := modes_within(a.T, np.eye(n)[:, ~reached], lambda real: real >= -margin):
-        remark = "A slope that is only round-off, as cos(pi/2) is, counts as 0. "
-        raise out_of_reach(modes.described(equations.states, margin), has_input, remark)
+    a, acts = rates[:, :n], rates[:, n:].any(axis=1)
+    remark = "A slope that is only round-off, as cos(pi/2) is, counts as 0. "
+    if modes := _cut_off(a.T, acts, equations.states, lambda real, margin: real >= -margin):
+        raise out_of_reach(modes, bool(acts.any()), remark)
+    if modes := _cut_off(
+        a, slopes.weights[:n] != 0, equations.states, lambda real, margin: abs(real) <= margin
+    ):
+        raise out_of_sight(modes, remark)
+
+
+def _cut_off(a: Array, linked: Array, states: Sequence[str], is_bad: Callable[[Any, float], Any]) -> str:
+    """In words, the bad modes of x' = a x among the states from which no chain of slopes leads to a linked one."""
+    while (further := ~linked & a[linked].any(axis=0)).any():
+        linked = linked | further
+    if linked.all():
+        return ""
+    margin = 1e-12 * np.abs(np.linalg.eigvals(a[~linked][:, ~linked])).max()
+    modes = modes_within(a, np.eye(len(a))[:, ~linked], lambda real: is_bad(real, margin))
+    return modes.described(states, margin) if modes else ""
 
 
 def caveats(point: OperatingPoint, linear: Linearisation) -> list[str]:

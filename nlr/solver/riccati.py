@@ -181,11 +181,14 @@ def _check_modes(problem: Linearisation, states: Sequence[str], failed: bool) ->
     if hidden:
         raise out_of_reach(hidden.described(states, margin), has_input=bool(problem.B.any()))
     if hidden := hidden_modes(a, q, lambda real: abs(real) <= margin):
-        raise _refusal(
-            f"the cost cannot see {hidden.described(states, margin)}, on the imaginary axis, so no optimal "
-            "controller stabilises the plant. Add a quadratic weight there.",
-            ("cost",),
-        )
+        raise out_of_sight(hidden.described(states, margin))
+
+
+def out_of_sight(modes: str, remark: str = "") -> ProblemError:
+    message = (
+        f"the cost cannot see {modes}, on the imaginary axis, so no optimal controller stabilises the plant."
+    )
+    return _refusal(f"{message} {remark}Add a quadratic weight there.", ("cost",))
 
 
 def out_of_reach(modes: str, has_input: bool, remark: str = "") -> ProblemError:

@@ -43,6 +43,14 @@ def test_a_mass_of_round_off_is_singular():
         nlr.Problem(["x"], ["u"], ["u"], Q=1, R=1, mass_matrix="cos(x)", equilibrium={"x": "pi/2"}).solve(1)
 
 
+def test_a_state_weight_of_round_off_is_no_weight():
+    for dynamics, cost in [(["u", "-v"], "cos(pi/2)*x^2 + v^2"), (["u", "cos(pi/2)*x - v"], "v^2")]:
+        with pytest.raises(nlr.ProblemError, match="cannot see.*round-off"):
+            nlr.Problem(["x", "v"], ["u"], dynamics, f"{cost} + u^2").solve(1)
+    seen_through_x = second_order("u", "x^2 + cos(pi/2)*v^2 + u^2").solve(1)
+    np.testing.assert_allclose(seen_through_x.gain, [[1, 2**0.5]])
+
+
 def test_round_off_that_nothing_rests_on_is_harmless():
     found = second_order("x + u + cos(pi/2)*v").solve(1)
     np.testing.assert_allclose(found.gain, second_order("x + u").solve(1).gain)
