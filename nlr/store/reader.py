@@ -74,16 +74,18 @@ def solution_at(
     dataset: xr.Dataset, index: Mapping[str, int], study: Study | None = None, order: int | None = None
 ) -> "Solution":
     """As `load_solution`, by position along each swept dimension."""
-    point, study = dataset.isel(index), study or stored_study(dataset)
-    parameters = {name: float(point[name]) for name in json.loads(dataset.attrs["work"])["keys"]["swept"]}
-    if (status := Status(int(point["status"]))) != Status.SOLVED:
-        raise ProblemError(
-            f"the point {_spelled(parameters)} was not solved ({status.words}): {point['message'].item()}"
-        )
+    study = study or stored_study(dataset)
+    # Dataset.isel would import dask.array, which takes longer than all the rest.
+    axes = {name: dataset.variables[name] for name in json.loads(dataset.attrs["work"])["keys"]["swept"]}
+    parameters = {name: float(axis.values[index[str(axis.dims[0])]]) for name, axis in axes.items()}
 
     def read(name: str) -> Any:
-        return point[stored_name(name, parameters)].values
+        return dataset.variables[stored_name(name, parameters)].isel(index).values
 
+    if (status := Status(int(read("status")))) != Status.SOLVED:
+        raise ProblemError(
+            f"the point {_spelled(parameters)} was not solved ({status.words}): {read('message').item()}"
+        )
     solution = study.problem.restore({name: read(name) for name in Solve.variables}, parameters, order)
     for analysis in study.analyses.values():
         analysis.attach(solution, read)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Runs(Analysis):
 
     loop: Loop
 
-    needs = ("starts",)
+    needs: ClassVar[tuple[str, ...]] = ("starts",)
 
     @classmethod
     def asked(cls, file: Any, problem: "Problem") -> Self | None:
