@@ -80,7 +80,7 @@ class Simulator:
             offset = np.where(outcome == Outcome.OTHER_EQUILIBRIUM, run.state, np.inf)
         else:
             measures = Measures.of(self._loop, path, self._point.input, 1000 * self._rest.blur)
-            offset = self._rest.offset.copy() if outcome.stabilised else np.full(len(x0), np.nan)
+            offset = self._rest.x.copy() if outcome.stabilised else np.full(len(x0), np.nan)
         cost, stated_cost, objective = integrals.tolist()
         x, objective = self._point.state + path.x, objective if self._has_objective else np.nan
         x[0] = x0
@@ -98,4 +98,4 @@ class Simulator:
 
     def _verdict(self, run: Run, outcome: Outcome) -> Outcome:
         outcome = run.look_ahead() if outcome == Outcome.UNDECIDED else outcome
-        return Outcome.OFFSET if outcome == Outcome.STABILISED and self._rest.offset.any() else outcome
+        return Outcome.OFFSET if outcome == Outcome.STABILISED and self._rest.x.any() else outcome

@@ -43,7 +43,8 @@ def read_conditions(
 
 
 def _duration(source: Any, constants: Mapping[str, float]) -> float:
-    value = 0.0 if source is None else evaluate(source, constants)
+    is_none = source is None or (type(source) is int and source == 0)
+    value = 0.0 if is_none else evaluate(source, constants)
     if not 0 <= value < math.inf:
         raise ProblemError(f"it is {value:g}. Give a finite time that is not negative.")
     return value

@@ -174,3 +174,25 @@ def test_an_offset_of_a_stiff_plant(speed, angle):
     a, b = np.array([[cos, sin], [-sin, cos]]) @ run.offset
     assert [math.sin(a) + b, b + b**3] == pytest.approx([-0.1, *-solution.gain @ run.offset], rel=1e-6)
     assert len(run.t) < 1000
+
+
+def test_a_small_offset_from_a_large_equilibrium():
+    problem = scalar("u + d", "(x - 1e6)^2 + u^2", equilibrium={"x": 1e6}, parameters={"d": 0})
+    run = problem.solve(1).simulate([1e6 + 1e-3], 30, plant={"d": 1e-4})
+    assert run.outcome == Outcome.OFFSET
+    assert run.offset == pytest.approx([1e-4], rel=1e-4)
+
+
+@pytest.mark.parametrize("plant", [None, {"b": 2}])
+@pytest.mark.parametrize("away", [0, 1e-4, 0.1])
+def test_a_rounded_equilibrium_is_no_offset(plant, away):
+    rest = 1.41421356238
+    problem = scalar("b*(x^2 - 2 + u)", "(x - x_eq)^2 + u^2", equilibrium={"x": rest}, parameters={"b": 1})
+    run = problem.solve(3).simulate([rest + away], 30, plant=plant)
+    assert (run.outcome, run.offset) == (Outcome.STABILISED, [0])
+
+
+def test_a_run_that_is_cut_short_has_no_cost(integrator):
+    run = integrator.simulate([1], 30, sample_time=1e-9)
+    assert (run.outcome, math.isnan(run.cost)) == (Outcome.UNDECIDED, True)
+    assert "sample time" in run.reason

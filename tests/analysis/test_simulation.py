@@ -175,3 +175,21 @@ assert len(advance.signatures) == 1
 def test_bad_arguments(start, horizon):
     with pytest.raises(nlr.ProblemError, match="x0|horizon"):
         nlr.Problem(**PENDULUM).solve(1).simulate(start, horizon)
+
+
+def test_a_path_that_starts_on_a_removable_singularity():
+    """The two problems are one plant, but only the first reads 0/0 at a = 0."""
+    series = "1 - a^2/6 + a^4/120 - a^6/5040 + a^8/362880"
+    costs = [
+        nlr.Problem(["a", "b"], ["u"], ["b", f"a + ({gain})*u"], Q=1, R=1)
+        .solve(5)
+        .simulate([0, 0.5], 30)
+        .cost
+        for gain in ("sin(a)/a", series)
+    ]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-7)
+
+
+def test_drag_that_has_a_kink():
+    run = scalar("u - x*abs(x)").solve(1).simulate([-2], 30)  # |x|' = -|x| - x^2
+    assert run.cost == pytest.approx(2 - np.log(3), rel=1e-7)

@@ -21,7 +21,6 @@ class Rest(NamedTuple):
     x: Array  # as a deviation
     u: Array
     integrands: Array
-    offset: Array  # x, unless that is only round-off
     shift: float  # its distance; where the point is lost, that of the linear loop's
     roundoff: Array  # how well each of its states is known
     blur: float  # the same, as a distance
@@ -31,21 +30,24 @@ class Rest(NamedTuple):
         """The plant is as `Plant.of` left it."""
         plant, n = loop.plant, len(point.state)
         origin, integrands = np.zeros(n), np.array([0, 0, plant.integrands[-1]])
-        designed = cls(origin, point.input, integrands, origin, 0.0, *_roundoff(plant, distance, point))
+        designed = cls(origin, point.input, integrands, 0.0, *_roundoff(plant, distance, point))
         if is_designed:
             return designed
         drift = np.nan_to_num(rates_at(loop.law, plant, origin[None])[0, :n])
         shift = distance(distance.compliance @ drift)
         if shift <= 100 * designed.blur or (x := _shifted(loop, distance, drift, designed.roundoff)) is None:
             return designed._replace(shift=shift)
-        integrands, shift = rates_at(loop.law, plant, x[None])[0, n:], distance(x)
-        offset = x if shift > 1e5 * designed.blur else origin
-        return cls(x, plant.u.copy(), integrands, offset, shift, *_roundoff(plant, distance, point))
+        integrands = rates_at(loop.law, plant, x[None])[0, n:]
+        return cls(x, plant.u.copy(), integrands, distance(x), *_roundoff(plant, distance, point))
 
 
 def _roundoff(plant: Plant, distance: Distance, point: OperatingPoint) -> tuple[Array, float]:
     """How far rounding can move a rest point at which the plant was last played: in each state, and as a distance."""
-    error = plant.roundoff() if point.mass is None else np.abs(np.linalg.inv(point.mass)) @ plant.roundoff()
+    error = plant.roundoff() + np.abs(
+        point.registers[point.hamiltonian.dynamics]
+    )  # the equilibrium's own residual
+    if point.mass is not None:
+        error = np.abs(np.linalg.inv(point.mass)) @ error
     roundoff = np.abs(distance.compliance) @ error + 1e-15 * np.abs(plant.x)
     return roundoff, math.hypot(*np.abs(distance.metric) @ roundoff)
 

@@ -52,7 +52,8 @@ class Run:
         return self._distance(self.state - self._aim.rest) / self._aim.scale
 
     def to_horizon(self) -> Outcome:
-        return self._follow(self._most_rows if self._loop.sample_time or self._loop.delay else _MOST_STEPS)
+        leg_time, needed = self._loop.sample_time or self._loop.delay, min(self._aim.until, 1 / self._slowest)
+        return self._follow(self._most_rows if leg_time * self._most_rows > needed else _MOST_STEPS)
 
     def look_ahead(self) -> Outcome:
         """Judge an undecided run by what follows. Only one that has come near can count as stabilised."""
@@ -80,9 +81,7 @@ class Run:
             if stop == Stop.STALLED or (crawls and (crawled or self._now["stiff"])):
                 return self._stall()
             if stop == Stop.TIME and self.growth <= _NEAR and not self._is_ahead:
-                return (
-                    Outcome.UNDECIDED
-                )  # the usual case, and looking ahead is quicker than judging the trend
+                return Outcome.UNDECIDED  # looking ahead is quicker than judging the trend
             outcome, rows = self._trend(), len(self._rows.t)
             if outcome != Outcome.UNDECIDED or stop == Stop.TIME or rows >= min(most_steps, self._most_rows):
                 return outcome
@@ -105,9 +104,8 @@ class Run:
         recent, away = path.x[-_WINDOW:], self._distance(self.state)
         if (np.abs(recent[0] - self.state) > 0.1 * np.abs(self.state) + 1e-4 * away * self._work.span).any():
             return False
-        return bool(
-            np.linalg.norm((recent - self.state) @ self._distance.metric.T, axis=1).max() < 0.03 * away
-        )
+        moves = (recent - self.state) @ self._distance.metric.T
+        return bool(np.linalg.norm(moves, axis=1).max() < 0.03 * away)
 
     def _stall(self) -> Outcome:
         """Why time has stopped advancing."""
