@@ -72,7 +72,7 @@ def clone_workflow(folder):
 
 
 def snakemake(folder, *arguments):
-    return subprocess.run([*SNAKEMAKE, *arguments], cwd=folder, capture_output=True, text=True)
+    return subprocess.run([*SNAKEMAKE, *arguments], cwd=folder, capture_output=True, text=True, timeout=900)
 
 
 def wait_until(condition, seconds=180):

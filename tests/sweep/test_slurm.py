@@ -166,7 +166,7 @@ def test_snakemakes_own_executor_solves_in_a_job_of_a_few_cores(tmp_path, submit
         {"studies": write(clone / "one.yaml", SCALAR | {"sweep": {"a": [1, 2]}}).name},
     )
     prompt = ["--slurm-init-seconds-before-status-checks", "5", "--seconds-between-status-checks", "2"]
-    run = snakemake(clone, "--executor", "slurm", "--jobs", "1", *prompt)
+    run = snakemake(clone, "--executor", "slurm", "--jobs", "1", "--slurm-status-command", "squeue", *prompt)
     assert run.returncode == 0, run.stderr
     assert counts(clone / "results/one") == (2, 0, 0) and (clone / "results/one/report.html").exists()
     assert len(submitted()) == 1 and jobs("all", "%C")[-1] == "2"
