@@ -20,7 +20,7 @@ class Gives(IntEnum):
 class Switch:
     """Adds `jump(x) * tanh(offset + side(x))` to w, for an optimal input that jumps across a surface."""
 
-    series: Series  # the rows of jump, with no linear terms, and then side; with the table and shift of the law's
+    series: Series  # in the law's table and shift: the rows of jump, with no linear terms, then side
     offset: float
 
 
