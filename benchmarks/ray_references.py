@@ -31,7 +31,11 @@ def rays(name: str) -> Rays:
         rows = np.loadtxt(Path(__file__).with_name("f8_radii.csv"), delimiter=",")
         return Rays(F8, rows[:, :3], rows[:, -1])
     rows = np.array(_FIGURES[name])
-    return Rays(burgers(24, [5, 11, 18]) if name == "burgers" else reference(name).arguments, rows[:, :-1], rows[:, -1])
+    return Rays(
+        burgers(24, [5, 11, 18]) if name == "burgers" else reference(name).arguments,
+        rows[:, :-1],
+        rows[:, -1],
+    )
 
 
 def burgers(n: int, driven: list[int]) -> Arguments:

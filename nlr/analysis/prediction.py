@@ -1,7 +1,7 @@
-"""A narrower interval for one radius, from long recurrences with constant coefficients (linear prediction).
+"""A second opinion on one radius, from long recurrences with constant coefficients (linear prediction).
 
-With half as many lags as terms, they follow the slow beat of two nearby singularities, which defeats a short
-recurrence. They need an orthogonal factorisation, so they are too dear for every direction.
+They follow the slow beat of two nearby singularities, and notice a weak one in front of a strong one. Both
+defeat a short recurrence. They need an orthogonal factorisation, so they are too dear for every direction.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ def narrowed(terms: Terms, growth: Growth) -> Growth:
         deciding = [s for s in (growth.estimate.argmin(), growth.low.argmin()) if pending[s]]
         if not deciding:
             break
-        s, pending[deciding[0]] = deciding[0], False
+        s, pending[deciding[0]] = int(deciding[0]), False
         rate, margin = _correction(terms, growth, s)
         if margin < WIDEST_RESOLVED and np.exp(margin) * growth.estimate[s] < growth.high[s]:
             found = growth.estimate[s] * np.exp([-rate, -rate - margin, margin - rate])
@@ -30,17 +30,27 @@ def narrowed(terms: Terms, growth: Growth) -> Growth:
     return growth
 
 
-def _correction(terms: Terms, growth: Growth, s: np.intp) -> tuple[float, float]:
-    """To the rate of growth, and the half-width of its interval. The weights are calibrated on plants' inradii."""
-    reach, step = int(growth.reach[s]), int(growth.step[s])
-    degrees = np.arange(reach, 1, -step)[::-1].copy()
-    flat, roundoff = flattened(terms, np.array([s]), degrees, -np.log(growth.estimate[s : s + 1]))
-    if not (roundoff[0] < _MOST_ROUNDOFF and np.isfinite(flat).all()):
+def _correction(terms: Terms, growth: Growth, s: int) -> tuple[float, float]:
+    """To the rate of growth, and the half-width of its interval. The weights are calibrated on plants."""
+    plain, levelled, roundoff = excess_rates(terms, growth, s)
+    if not roundoff < _MOST_ROUNDOFF:
         return 0.0, np.inf
-    plain, levelled = (np.log(_ratios(_two_views(flat[:, :, 0]), degrees, roundoff[0])) / step).tolist()
     least, middle, most = sorted([0.0, plain, levelled])
     dissent = 2 * abs(plain - levelled) + (most - least) / 2 + 0.1 * growth.dissent[s]
-    return middle, (0.3 + 50 / len(degrees) ** 2) / reach + dissent
+    return middle, (0.3 + 50 / growth.count[s] ** 2) / growth.reach[s] + dissent
+
+
+def excess_rates(terms: Terms, growth: Growth, s: int) -> tuple[float, float, float]:
+    """How much faster than its estimate series s grows, by two fits, and its terms' relative round-off."""
+    reach, step = int(growth.reach[s]), int(growth.step[s])
+    degrees = np.arange(reach, 1, -step)[::-1].copy()
+    flat, [roundoff] = flattened(terms, np.array([s]), degrees, -np.log(growth.estimate[s : s + 1]))
+    if not np.isfinite(flat.sum() + roundoff):
+        return np.inf, np.inf, np.inf
+    noise = 10 * roundoff * np.array([[1], [_FAINTEST**-_LEVELLING]])
+    with np.errstate(divide="ignore"):
+        plain, levelled = np.log(_ratios(_two_views(flat[:, :, 0]), degrees, noise)) / step
+    return plain, levelled, roundoff
 
 
 def _two_views(flat: Array) -> Array:
@@ -52,7 +62,7 @@ def _two_views(flat: Array) -> Array:
     )
 
 
-def _ratios(views: Array, degrees: Array, roundoff: float) -> Array:
+def _ratios(views: Array, degrees: Array, noise: Array) -> Array:
     """For each view, the largest root of the recurrence that ridge regression fits. The ridge is the misfit."""
     lags = min(int(_LAGS_PER_TERM * len(degrees)), _MOST_LAGS)
     newest = np.arange(max(lags, len(degrees) // 3), len(degrees))
@@ -62,7 +72,7 @@ def _ratios(views: Array, degrees: Array, roundoff: float) -> Array:
     left, sizes, right = np.linalg.svd(rows[:, :, 1:], full_matrices=False)
     along = np.einsum("vel,ve->vl", left, rows[:, :, 0])
     misfit = np.square(rows[:, :, 0] - np.einsum("vel,vl->ve", left, along)).sum(axis=1, keepdims=True)
-    ridge = misfit + max(_LEAST_RIDGE, roundoff / _FAINTEST) ** 2
+    ridge = misfit + np.maximum(noise, _LEAST_RIDGE) ** 2
     companion = np.tile(np.eye(lags, k=-1), (len(views), 1, 1))
     companion[:, 0] = np.einsum("vl,vlj->vj", along * sizes / (sizes**2 + ridge), right)
     return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=1))

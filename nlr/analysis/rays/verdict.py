@@ -6,6 +6,7 @@ import numpy as np
 
 from nlr.analysis.ending import fades
 from nlr.analysis.growth import WIDEST_RESOLVED, Growth, Terms, estimate_growth
+from nlr.analysis.prediction import excess_rates
 
 # The same estimate is made from these shares of the terms. A drift between them is error that the fits share.
 _SHORTER = (0.83, 0.69)
@@ -51,7 +52,9 @@ def judge(terms: Terms, order: int) -> Verdict:
     with np.errstate(divide="ignore"):
         drift = np.abs(np.log(shorter / estimate)).max()
     scarcity = (0.12 + 50 / growth.count[0] ** 2 + 400 / reach**2) / reach
-    margin = float(scarcity + 0.6 * growth.dissent[0] + drift)
+    excess = min(map(abs, excess_rates(terms, growth, 0)[:2]))
+    unexplained = max(excess - 0.15 / reach, 0)  # an exponent other than a square root's explains that much
+    margin = float(scarcity + 0.6 * growth.dissent[0] + drift + 3 * unexplained)
     if not margin < WIDEST_RESOLVED:
         return Verdict(terms, growth._replace(high=np.array([np.inf])), np.inf)
     return Verdict(
