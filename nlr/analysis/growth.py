@@ -36,7 +36,7 @@ class Growth(NamedTuple):
     reach: Array  # the last degree that stands clear of round-off; 0 if there is none
     due: Array  # the last degree that has a term, clear or hidden by round-off
     may_end: Array  # whether the terms leave it open that the series is a polynomial
-    count: Array  # of the nonlinear terms that were fitted
+    fitted: Array  # how many nonlinear terms were fitted
     step: Array  # from each of their degrees to the next
     dissent: Array  # the part of the interval's logarithmic half-width that comes from disagreeing fits
 

@@ -17,7 +17,7 @@ _FAINTEST, _LEVELLING, _MOST_NARROWED = 1e-4, 0.7, 4
 def narrowed(terms: Terms, growth: Growth) -> Growth:
     """With narrower intervals for the few series that decide the least radius, and its lower end."""
     growth = growth._replace(**{name: getattr(growth, name).copy() for name in growth._fields[:4]})
-    pending = (growth.count >= _FEWEST_TERMS) & (growth.reach >= _FEWEST_DEGREES) & ~growth.may_end
+    pending = (growth.fitted >= _FEWEST_TERMS) & (growth.reach >= _FEWEST_DEGREES) & ~growth.may_end
     for _ in range(_MOST_NARROWED):
         deciding = [s for s in (growth.estimate.argmin(), growth.low.argmin()) if pending[s]]
         if not deciding:
@@ -25,8 +25,9 @@ def narrowed(terms: Terms, growth: Growth) -> Growth:
         s, pending[deciding[0]] = int(deciding[0]), False
         rate, margin = _correction(terms, growth, s)
         if margin < WIDEST_RESOLVED and np.exp(margin) * growth.estimate[s] < growth.high[s]:
-            found = growth.estimate[s] * np.exp([-rate, -rate - margin, margin - rate])
-            growth.estimate[s], growth.low[s], growth.high[s], growth.resolved[s] = *found, True
+            growth.estimate[s] *= np.exp(-rate)
+            growth.low[s], growth.high[s] = growth.estimate[s] * np.exp([-margin, margin])
+            growth.resolved[s] = True
     return growth
 
 
@@ -37,7 +38,7 @@ def _correction(terms: Terms, growth: Growth, s: int) -> tuple[float, float]:
         return 0.0, np.inf
     least, middle, most = sorted([0.0, plain, levelled])
     dissent = 2 * abs(plain - levelled) + (most - least) / 2 + 0.1 * growth.dissent[s]
-    return middle, (0.3 + 50 / growth.count[s] ** 2) / growth.reach[s] + dissent
+    return middle, (0.3 + 50 / growth.fitted[s] ** 2) / growth.reach[s] + dissent
 
 
 def excess_rates(terms: Terms, growth: Growth, s: int) -> tuple[float, float, float]:

@@ -130,6 +130,13 @@ def test_a_series_that_has_not_yet_begun_is_unresolved(dynamics, order):
     assert (radius.resolved, radius.low, radius.high) == (False, 0, np.inf)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("dynamics", [["v", "(1 - x^2)*v - x + u"], ["-x + u", "x^3 - v"]])
+def test_a_term_that_vanishes_only_on_the_ray_does_not_end_the_series(dynamics, order):
+    radius = nlr.Problem(["x", "v"], ["u"], dynamics, "x^2 + v^2 + u^2").solve(order).radius([1, 0])
+    assert (radius.resolved, radius.low) == (False, 0)
+
+
 @pytest.mark.parametrize("p", ["sinh(x)", "x*exp(x)", "x*exp(x^2)"])
 def test_an_entire_series_gets_no_finite_bound(p):
     assert scalar("u", f"(({p})^2 + u^2)/2").solve(30).radius([1]).high == np.inf

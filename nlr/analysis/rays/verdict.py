@@ -51,12 +51,12 @@ def judge(terms: Terms, order: int) -> Verdict:
     )
     with np.errstate(divide="ignore"):
         drift = np.abs(np.log(shorter / estimate)).max()
-    scarcity = (0.12 + 50 / growth.count[0] ** 2 + 400 / reach**2) / reach
-    excess = min(map(abs, excess_rates(terms, growth, 0)[:2]))
-    unexplained = max(excess - 0.15 / reach, 0)  # an exponent other than a square root's explains that much
-    margin = float(scarcity + 0.6 * growth.dissent[0] + drift + 3 * unexplained)
+    scarcity = (0.12 + 50 / growth.fitted[0] ** 2 + 400 / reach**2) / reach
+    # An exponent other than a square root's explains a small excess. A large one is only the first sign of a
+    # singularity that may be much nearer.
+    excess = max(abs(excess_rates(terms, growth, 0)[0]) - 0.15 / reach, 0)
+    margin = float(scarcity + 0.6 * growth.dissent[0] + drift + 3 * excess + 100 * excess**2)
+    low, high = estimate * np.exp(-margin), estimate * np.exp(min(margin, WIDEST_RESOLVED))
     if not margin < WIDEST_RESOLVED:
-        return Verdict(terms, growth._replace(high=np.array([np.inf])), np.inf)
-    return Verdict(
-        terms, growth._replace(low=estimate * np.exp(-margin), high=estimate * np.exp(margin)), margin
-    )
+        low, high, margin = np.fmin(low, growth.low), np.array([np.inf]), np.inf
+    return Verdict(terms, growth._replace(low=low, high=high), margin)
