@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from numba.core import config, serialize
 from numba.misc.appdirs import user_cache_dir
@@ -69,8 +69,8 @@ def _release(descriptor: int, path: Path) -> None:
 
 def _folders() -> list[Path]:
     """Numba's own choices. A shared temporary folder would let other users plant code."""
-    if config.CACHE_DIR:
-        return [Path(config.CACHE_DIR, "nlr")]
+    if chosen := cast(Any, config).CACHE_DIR:
+        return [Path(chosen, "nlr")]
     return [Path(__file__).with_name("__pycache__"), Path(user_cache_dir("numba", False), "nlr")]
 
 

@@ -29,7 +29,7 @@ def _describe(thing: Any, seen: set[int]) -> Any:
         case Dispatcher():
             return _describe(thing.py_func, seen), thing.targetoptions
         case _Intrinsic():
-            return thing.__name__, _describe(Path(inspect.getfile(thing._defn)), seen)
+            return thing._name, _describe(Path(inspect.getfile(thing._defn)), seen)
         case FunctionType() if id(thing) not in seen and thing.__module__.split(".")[0] not in _LIBRARIES:
             seen.add(id(thing))
             cells = [cell.cell_contents for cell in thing.__closure__ or ()]
@@ -39,10 +39,8 @@ def _describe(thing: Any, seen: set[int]) -> Any:
             return thing.co_code, thing.co_names, thing.co_varnames, _describe(thing.co_consts, seen)
         case EnumType():
             return [(member.name, member.value) for member in thing]  # type: ignore[var-annotated]
-        case types.BaseNamedTuple():
-            return _describe([thing.instance_class, *thing.types], seen)
         case types.BaseTuple():
-            return _describe(list(thing.types), seen)
+            return _describe([getattr(thing, name, None) for name in ("instance_class", "types")], seen)
         case type():
             record = [getattr(thing, name, None) for name in ("_fields", "_field_defaults")]
             return thing.__module__, thing.__qualname__, record

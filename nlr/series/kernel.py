@@ -45,6 +45,9 @@ def in_place_kernel(function: Function) -> Function:
 
 
 class _Kernel(CPUDispatcher):
+    overloads: Any
+    targetctx: Any
+
     def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
         options["_nrt"] = allocates
@@ -68,9 +71,11 @@ class _Kernel(CPUDispatcher):
             return self.overloads[arguments].entry_point
 
     def _entry_name(self, arguments: tuple[Any, ...]) -> str:
-        tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, config.BOUNDSCHECK
+        tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+        checked = cast(Any, config).BOUNDSCHECK
         processor, pipeline = self.targetctx.codegen().magic_tuple(), Path(__file__).with_name("pipeline.py")
-        return f"{self.__module__}.{self.__name__}-{fingerprint(self, arguments, tools, processor, pipeline)}"
+        mark = fingerprint(self, arguments, tools, checked, processor, pipeline)
+        return f"{self.__module__}.{self.py_func.__name__}-{mark}"
 
     def _load(self, name: str) -> bool:
         if (saved := cache.load(name)) is None:

@@ -51,7 +51,8 @@ class _Lower(lowering.Lower):
     def _element(self, array: Any, index: Any) -> Any:
         """Its address; None for any other kind of indexing."""
         kind, index_kind = self.typeof(array.name), index and self.typeof(index.name)
-        kinds = list(index_kind) if isinstance(index_kind, types.BaseTuple) else [index_kind]
+        several: bool = isinstance(index_kind, types.BaseTuple)
+        kinds = list(index_kind) if several else [index_kind]
         if not (
             type(kind) is types.Array
             and isinstance(kind.dtype, types.Number)
@@ -68,7 +69,7 @@ class _Lower(lowering.Lower):
 
         shape, strides = field("shape"), field("strides") if kind.layout == "A" else None
         given, places = self.loadvar(index.name), []
-        givens = cgutils.unpack_tuple(builder, given) if isinstance(index_kind, types.BaseTuple) else [given]
+        givens = cgutils.unpack_tuple(builder, given) if several else [given]
         for place, k, size in zip(givens, kinds, shape, strict=True):
             place = self.context.cast(builder, place, k, types.intp)
             if k.signed:

@@ -130,12 +130,12 @@ class Machine:
         out = np.empty(self.table.sizes[degree])
         if self.indexing is not None and len(out) >= _MANY:
             for j in range(1, degree):
-                self._sum_dense_products(degree - j, j, *self.indexing)
+                self._sum_dense_products(degree - j, j, self.indexing)
         self._run(degree, self.nodes, self.nodes + 1, out)
         return out
 
     @one_blas_thread()
-    def _sum_dense_products(self, i: int, j: int, *indexing: Array) -> None:
+    def _sum_dense_products(self, i: int, j: int, indexing: tuple[Array, Array, Array, Array]) -> None:
         """Sum the total's products A[i] B[j] as matrices, so that their monomials are looked up only once."""
         terms, sizes = self.terms, self.table.sizes
         weights = np.where(j <= terms.highest, terms.w0 + terms.w1 * j / (i + j), 0)

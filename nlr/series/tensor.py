@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlr.series.kernel import Array
+from nlr.series.kernel import Array, in_place_kernel
 from nlr.series.monomials import Monomials
 from nlr.series.threads import one_blas_thread
 
@@ -24,27 +24,44 @@ def substitute_densely(
 
     `factorials` are the table's for this degree. `room` is contiguous scratch with space for the gradient of p.
     """
-    n, columns = table.n, np.ascontiguousarray(matrix.T)
-    pairs, upper = table.raised[:, :n].astype(np.intp), np.triu(np.ones((n, n), bool))
-
-    def entries(tensor: Array, degree: int, first: int) -> Iterator[Array]:
-        """Those in the variables from `first` on, in order."""
-        along = columns[first:]
-        if degree == 2:
-            yield (along @ tensor.take(pairs, mode="wrap") @ along.T)[upper[first:, first:]]
-            return
-        raised = table.raised[:, : table.sizes[degree - 1]]
-        shape = len(along), raised.shape[1]
-        derivatives = np.ndarray(shape, buffer=room if tensor is out else None)
-        for at in range(0, raised.shape[1], _GATHERED // n):
-            some = slice(at, at + _GATHERED // n)
-            np.matmul(along, tensor.take(raised[:, some], mode="wrap"), out=derivatives[:, some])
-        for i, derivative in enumerate(derivatives, start=first):
-            yield from entries(derivative, degree - 1, i)
-
+    change = _Change(table, matrix)
     out, filled = coefficients * factorials, 0
-    for block in entries(out, degree, 0):  # by the first block, `out` has been read to its end
+    for block in change.entries(out, degree, 0, room):  # by the first block, `out` has been read to its end
         out[filled : filled + len(block)] = block
         filled += len(block)
     out /= factorials
     return out
+
+
+class _Change:
+    def __init__(self, table: Monomials, matrix: Array) -> None:
+        self.table, self.columns = table, np.ascontiguousarray(matrix.T)
+        self.upper = np.triu(np.ones(matrix.shape, bool))
+
+    def entries(self, tensor: Array, degree: int, first: int, room: Array | None = None) -> Iterator[Array]:
+        """Those of the changed tensor that use only the variables from `first` on, in order."""
+        along, table = self.columns[first:], self.table
+        if degree == 2:
+            yield (along @ self._unfolded(tensor, 0, table.n) @ along.T)[self.upper[first:, first:]]
+            return
+        size, width = table.sizes[degree - 1], _GATHERED // table.n
+        derivatives = np.ndarray((len(along), size), buffer=room)
+        for at in range(0, size, width):
+            some = derivatives[:, at : at + width]
+            np.matmul(along, self._unfolded(tensor, at, some.shape[1]), out=some)
+        for i, derivative in enumerate(derivatives, start=first):
+            yield from self.entries(derivative, degree - 1, i)
+
+    def _unfolded(self, tensor: Array, start: int, count: int) -> Array:
+        """[i, r]: the entry for variable i times the monomial of rank start + r."""
+        out = np.empty((self.table.n, count))
+        _gather(tensor, self.table.raised, start, out)
+        return out
+
+
+@in_place_kernel
+def _gather(tensor: Array, raised: Array, start: int, out: Array) -> None:
+    for i in range(len(out)):
+        ranks = raised[i, start:]
+        for r in range(out.shape[1]):
+            out[i, r] = tensor[np.uint32(ranks[r])]
