@@ -58,26 +58,27 @@ class Monomials:
     def weights(self) -> Array:
         """For each term of a series, the square root of its multinomial coefficient."""
         weights = [np.ones(1)]
-        for degree, (rest, power) in enumerate(self._first_factors(self.order), start=1):
-            weights.append(weights[-1][rest] * np.sqrt(degree / power))
+        for degree, (rests, power) in enumerate(self._first_factors(self.order), start=1):
+            weights.append(_joined(weights[-1], rests) * np.sqrt(degree / power))
         return np.concatenate(weights[1:])
 
     def factorials(self, degree: int) -> Array:
         """For each monomial, the product of its powers' factorials. Also for one degree above the table's own."""
         product = np.ones(1)
-        for rest, power in self._first_factors(degree):
-            product = product[rest] * power
+        for rests, power in self._first_factors(degree):
+            product = _joined(product, rests)
+            product *= power
         return product
 
     def _first_factors(self, highest: int) -> Iterator[tuple[Array, Array]]:
-        """By degree, for each monomial: its rank without one factor of its first variable, and that one's power."""
+        """By degree: the lengths of the ends of the list before that each variable multiplies, and for each
+        monomial the power of its first variable."""
         first, power = np.zeros((2, 1), np.int16)
         for k in range(highest):
-            lengths, size = self.trailing[:-1, k], self.sizes[k]
-            rest = np.concatenate([np.arange(size - length, size, dtype=np.int32) for length in lengths])
-            first_of_rest, first = first[rest], np.repeat(np.arange(self.n, dtype=np.int16), lengths)
-            power = power[rest] * (first == first_of_rest) + 1
-            yield rest, power
+            rests = self.trailing[:-1, k]
+            first_of_rest, first = _joined(first, rests), np.repeat(np.arange(self.n, dtype=np.int16), rests)
+            power = _joined(power, rests) * (first == first_of_rest) + 1
+            yield rests, power
 
     def flow(self, coefficients: Array, matrix: Array, degree: int) -> tuple[Array, Array]:
         """grad p . (matrix x), and the same with every term's absolute value."""
@@ -116,6 +117,10 @@ def monomials(n: int, order: int) -> Monomials:
 def term_exponents(n: int, order: int) -> Array:
     """The exponents (terms, n) of the columns of P_1 .. P_order, side by side."""
     return monomials(n, order).term_exponents.copy()
+
+
+def _joined(values: Array, lengths: Array) -> Array:
+    return np.concatenate([values[-length:] for length in lengths])
 
 
 def _tables(trailing: Array, order: int) -> tuple[Array, Array]:

@@ -101,6 +101,21 @@ def _sums_of_four(_: Any, a: Any, b: Any, count: Any) -> Any:
     return types.UniTuple(a.dtype, 4)(a, b, types.intp), generate
 
 
+def _prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Ask the processor for the memory of `array.flat[at]`. A place beyond the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        to_read, to_keep, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, to_read, to_keep, as_data])
+
+    return types.void(array, types.intp), generate
+
+
+prefetch: Callable[[Array, int], None] = cast(Any, intrinsic(_prefetch))
 fma: Callable[[float, float, float], float] = cast(Any, intrinsic(_fma))
 add_multiple: Callable[[Array, int, int, float], None] = cast(Any, intrinsic(_add_multiple))
 _whole_vectors: Callable[[Array, Array, int], float] = cast(Any, intrinsic(_dot_of_vectors))

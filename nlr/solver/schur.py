@@ -8,13 +8,14 @@ from nlr.series.monomials import Monomials
 from nlr.series.rotation import Rotations, factor, substitute
 from nlr.series.taylor import binary_sizes, fitting_shift
 from nlr.series.tensor import substitute_densely
-from nlr.series.vectors import dot_by_fours
+from nlr.series.vectors import dot_by_fours, prefetch
 
 # The change of basis spreads the round-off of large coefficients over small ones. Refinement wins those digits
 # back, which matters once high degrees have drawn the sizes apart.
 _REFINE_FROM_DEGREE, _ALWAYS_REFINE_SIZE, _BACKWARD_ERROR = 6, 20_000, 1e-13
 # With this many states for each degree, matrix products change the basis faster than rotations do.
 _DENSE_STATES = 10
+_ROWS_AHEAD, _CACHE_LINE = 6, 64
 
 
 class SchurSolver:
@@ -103,11 +104,14 @@ def _substitute_forward(
     The monomial has the first `found` of `variables`, to those `powers`. Without one factor z_j, its rank is
     lower[j]. slopes[rank, j] collects the coefficients of dV/dz_j.
     """
-    found, powers[0] = 1, degree
+    found, powers[0], line = 1, degree, _CACHE_LINE // work.itemsize
     for rank in range(len(work)):
         value, pole = work[rank], 0 * work[rank]
         for p in range(found):
             j = variables[p]
+            if p < 2:  # these rows were last used long ago, and waiting for them would triple the time
+                for at in range(0, j + line, line):
+                    prefetch(slopes, (lower[j] + _ROWS_AHEAD) * len(columns) + at)
             value -= dot_by_fours(slopes[lower[j]], columns[j], j)
             pole += powers[p] * columns[j, j]
         work[rank] = value = value / pole
