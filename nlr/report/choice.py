@@ -93,7 +93,7 @@ def nearest_miss(runs: Runs, among: Array) -> Design:
     """The design that stabilises the most starts, and then passes its limits by the least."""
     best = among & (runs.stabilised == runs.stabilised[among].max())
     best &= runs.excess == runs.excess[best].min()
-    point = runs.points.nearest(best.any(axis=1), runs.points.varied)
+    point = runs.points.nearest(np.asarray(best.any(axis=1)), runs.points.varied)
     laws = np.flatnonzero(best[point])
     return Design(point, int(laws[runs.score[point, laws].argmin()]))
 

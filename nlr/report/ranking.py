@@ -3,6 +3,7 @@
 import numpy as np
 
 from nlr.expressions.tokens import plain_name
+from nlr.report import wording
 from nlr.report.points import Points
 from nlr.report.reading import Array
 
@@ -40,6 +41,11 @@ class Ranking:
     @property
     def is_all_tied(self) -> bool:
         return bool(self.low[self.ranked].max(initial=0) <= self.high[self.ranked].min(initial=np.inf))
+
+    def describe(self, index: int) -> str:
+        if self.points.design.case_parameters:
+            return self.points.describe(index)
+        return wording.point(self.points.parameters(index, self.parameters), self.points.digits)
 
     def ties(self, index: int) -> Array:
         """The points whose intervals overlap that of one, which is among them."""

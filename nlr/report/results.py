@@ -74,6 +74,11 @@ class Results(Points):
         options = self.runs.loop.options(solution) | {"horizon": horizon}
         return (run(start, **options) for start in starts)
 
+    @cached_property
+    def is_limited(self) -> bool:
+        """Whether any input is, at the point in focus."""
+        return bool(np.isfinite(self.solution(self.focus.point).limits).any())
+
     def design_name(self, design: Design) -> str:
         return self.runs.laws[design.law].name + self.where(design.point)
 
@@ -84,7 +89,6 @@ class Results(Points):
     def start_name(self, start: int) -> str:
         state = self.starts[start]
         digits = 4 if start < len(self.runs.starts.listed) else 3
-        digits *= 1 if np.abs(state).max() < 100 else 2
         return wording.vector(state, digits) if len(state) <= 4 else f"start\xa0{start}"
 
     @cached_property
@@ -138,6 +142,15 @@ class Results(Points):
             return [states.index(name) for name in self.study.plotted]
         count = len(states) if len(states) <= _PLOTTED + 1 else _PLOTTED
         return sorted(np.argsort(-self.tightness.round(6), kind="stable")[:count].tolist())
+
+    def options_for(self, index: int) -> list[str]:
+        """Those of `nlr export` that name a point."""
+        on_grid = (name for name in self.design.parameters if name not in self.design.case_parameters)
+        at = [f"case={self.place(index)['case']}"] if self.design.case_parameters else []
+        at += [
+            f"{name}={value!r}".removesuffix(".0") for name, value in self.parameters(index, on_grid).items()
+        ]
+        return ["--at", *at] if at else []
 
     def export_command(self, *options: str) -> str:
         source = f"{self.folder.parent.name}/{self.folder.name}"

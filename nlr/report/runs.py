@@ -87,7 +87,8 @@ class Runs:
         self.judged_by = "objective_cost" if self.has_objective else "stated_cost"
         shape = points.design.size, len(self.laws)
         self.stabilised = np.zeros(shape, np.int32)  # how many starts
-        self.fails = np.zeros(shape, bool)  # whether a run was seen to fail, which one cut short was not
+        self.fails = np.zeros(shape, bool)  # whether a run was seen to fail
+        self.waiting = np.zeros(shape, bool)  # whether none was, but some had not settled by the horizon
         self.score = np.empty(shape)  # the mean of `judged_by`; infinite unless every start is stabilised
         self.excess = np.zeros(shape, np.float32)  # the largest share by which a limit is passed
         self.least = np.full(len(self.limits), np.inf)  # for each limit, the best of any stabilising design
@@ -102,6 +103,7 @@ class Runs:
     def _add(self, some: slice, runs: Mapping[str, Array]) -> None:
         self.stabilised[some] = (runs["stabilised"] == 1).sum(axis=2)
         self.fails[some] = (runs["stabilised"] == 0).any(axis=2)
+        self.waiting[some] = ~self.fails[some] & (runs["outcome"] == Outcome.UNDECIDED).any(axis=2)
         holds, mean = self.stabilised[some] == self.starts.count, runs[self.judged_by].mean(axis=2)
         self.score[some] = np.where(holds & np.isfinite(mean), mean, np.inf)
         for i, limit in enumerate(self.limits):

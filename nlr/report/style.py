@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -99,6 +100,7 @@ def _thin_ticks(ax: Axes) -> None:
 @contextmanager
 def drawing() -> Iterator[None]:
     """The same look whatever the user's own Matplotlib settings are."""
+    warnings.filterwarnings("ignore", "Glyph .* missing", module="nlr.report")  # the tables still name it
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     with matplotlib.rc_context(defaults | _SETTINGS):
         yield
@@ -221,14 +223,20 @@ def law_axis(ax: Axes, labels: Sequence[str], name: str = "law, or order") -> Ar
     return np.arange(len(labels))
 
 
-def law_styles(count: int, stressed: int) -> dict[int, dict[str, Any]]:
+def law_styles(laws: Sequence[int], stressed: int) -> dict[int, dict[str, Any]]:
     """By position, for LQR and as many other laws as can be told apart. Dashes differ too, for print."""
-    stressed = stressed or count - 1
-    others = (1 + thinned(count - 1, len(SERIES), stressed - 1)).tolist()
-    looks = zip(sorted(others, key=lambda law: law == stressed), series_styles(len(others)), strict=True)
-    return {0: {"color": INK, "linestyle": "--", "linewidth": 1.0}} | dict(
-        sorted(looks, key=lambda it: it[0])
-    )
+    lqr, *others = laws
+    keep = others.index(stressed) if stressed in others else None
+    others = [others[i] for i in thinned(len(others), len(SERIES) - (stressed == lqr), keep)]
+    if stressed == lqr:
+        return stressed_styles([lqr, *others], lqr)
+    return {lqr: {"color": INK, "linestyle": "--", "linewidth": 1.0}} | stressed_styles(others, stressed)
+
+
+def stressed_styles(keys: list[int], stressed: int) -> dict[int, dict[str, Any]]:
+    """One is solid blue."""
+    looks = dict(zip(sorted(keys, key=lambda key: key == stressed), series_styles(len(keys)), strict=True))
+    return {key: looks[key] for key in keys}
 
 
 def series_styles(count: int) -> list[dict[str, Any]]:
@@ -249,6 +257,14 @@ def edge_marks(ax: Axes, places: Any, height: float, marker: str, colour: str, l
             "clip_on": False,
         }
         ax.plot(places, np.full(len(places), height), linestyle="none", marker=marker, markersize=4, **style)
+
+
+def outline(ax: Axes, low: Array, high: Array) -> None:
+    """The user's region, in the plane of two states."""
+    (left, bottom), (right, top) = low, high
+    ax.plot(
+        [left, right, right, left, left], [bottom, bottom, top, top, bottom], color=GREEN, label="your region"
+    )
 
 
 def colour_bar(figure: Figure, beside: Axes, norm: Normalize, label: str, colours: Any = "viridis") -> Axes:

@@ -38,7 +38,7 @@ def point(values: Mapping[str, float], digits: int = 4) -> str:
 
 
 def vector(values: Iterable[float], digits: int = 4) -> str:
-    entries = [number(value, digits) for value in values]
+    entries = [number(value, digits + 3 * (abs(value) >= 100)) for value in values]  # 350.4 K is not 350 K
     return f"({', '.join(entries if len(entries) <= 4 else [*entries[:3], '…'])})"
 
 
@@ -85,5 +85,9 @@ def direction_name(direction: Iterable[float], states: Sequence[str]) -> str:
 
 
 def radius_cells(estimate: float, low: float, high: float, resolved: bool) -> list[str]:
-    ends = f"{number(low)} to {number(high)}" if high < math.inf else f"at least {number(low)}"
-    return [number(estimate) if resolved else "unresolved", ends if 0 < low < math.inf else "–"]
+    """The estimate and its interval."""
+    digits = 4 if high < 1.05 * low else 3
+    ends = (
+        f"{number(low, digits)} to {number(high, digits)}" if high < math.inf else f"at least {number(low)}"
+    )
+    return [number(estimate, digits) if resolved else "unresolved", ends if 0 < low < math.inf else "–"]

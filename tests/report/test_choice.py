@@ -5,6 +5,7 @@ of x^2 + u^2 is (1 + k^2)/(2 k), the peak of u is k, and the settling time is lo
 """
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import zarr
 from scipy.integrate import solve_ivp
 
 import nlr
-from nlr.report import write_choice
+from nlr.report import write_choice, write_report
 from tests.report.studies import said, write_store
 
 RUNS = {"initial_states": [[1]], "horizon": 60, "objective": "x^2 + u^2"}
@@ -26,7 +27,7 @@ INTEGRATOR = {
     "sweep": {"q": [0.25, 1, 4]},
     "simulate": RUNS,
 }
-DESIGN, BASELINE = "Which design?", "Is it better than LQR?"
+DESIGN, BASELINE = "Which design?", "Is anything gained over LQR?"
 
 
 def chosen(store):
@@ -81,7 +82,7 @@ def test_the_least_objective_that_meets_the_limits(weights, require, q, reason):
 )
 def test_the_limit_in_the_way_is_named(weights, require, reason):
     choice, text = requiring(weights, **require)
-    assert choice is None and text[DESIGN].startswith("None qualifies") and reason in text[DESIGN]
+    assert choice is None and text[DESIGN].startswith("No design qualifies") and reason in text[DESIGN]
 
 
 def test_weights_are_not_compared_without_an_objective(study):
@@ -167,6 +168,32 @@ def test_order_one_is_not_called_lqr(tmp_path):
     assert choice == {"parameters": {}, "order": 7, "law": "minimiser"}
     assert f"Of the 3 designs compared that do, its stated cost, {seventh:.4g}," in text[DESIGN]
     assert text[BASELINE].startswith(f"Yes: LQR’s stated cost is {lqr / seventh - 1:.1%} more")
+
+
+def test_further_starts_expose_a_design_that_passed_by_luck(study):
+    keys = {"dynamics": ["x^2 + u"], "cost": "x^2 + u^2", "orders": [1], "sweep": {}, "region": {"x": 2}}
+    choice, text = chosen(study({"initial_states": [[0.1]]}, **keys))
+    failed = int(re.search(r"it fails from (\d+)", text[DESIGN])[1])
+    assert choice["law"] == "lqr" and text[DESIGN].startswith("LQR, with a caution")
+    assert failed == pytest.approx(128 / 4, abs=3) and "`samples: 128`" in text[DESIGN]  # from x > 1
+
+
+def test_further_starts_are_held_to_the_limits(study):
+    store = study(region={"x": 3}, sweep={})
+    assert "meets every limit there" in requiring(store, peak={"u": 7})[1][DESIGN]
+    assert "its peak of u reaches 6 (limit 5)" in requiring(store, peak={"u": 5})[1][DESIGN]
+
+
+@pytest.mark.thorough
+def test_the_fitted_law_is_recommended_where_it_alone_covers_the_region(study):
+    keys = {"dynamics": ["x^2 + u"], "cost": "x^2 + u^2", "orders": [1, 9], "sweep": {}, "region": {"x": 3}}
+    store = study({"initial_states": [[3], [-3]], "optimum": True}, fit={"order": "auto"}, **keys)
+    (choice, text), optimum = chosen(store), 2 / 3 * (10**1.5 - 1)  # the mean of V(3) and V(-3)
+    assert choice == {"parameters": {}, "order": nlr.load(store).fit().order, "law": "fitted"}
+    assert float(re.search(r"objective is ([\d.]+)\.", text[DESIGN])[1]) == pytest.approx(optimum, rel=0.01)
+    assert text["Does the fitted law cover the region?"].startswith("Yes")
+    write_report(store, page := store.with_name("report.html"), store.with_name("figures"))
+    assert "could not be drawn" not in page.read_text()
 
 
 def test_a_failure_between_the_starts_is_held_against_the_design(study):

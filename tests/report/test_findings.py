@@ -67,7 +67,7 @@ def test_the_share_covered_and_the_limiting_state(tmp_path, keys):
     low, high = map(int, re.search(r"Between (\d+)% and (\d+)%", text).groups())
     assert low <= share <= high <= low + 20
     assert "It is limited by x (100%)" in text
-    assert float(re.search(r"That is ([\d.]+)", text)[1]) == pytest.approx(0.25, rel=0.03)
+    assert float(re.search(r"direction, is ([\d.]+)", text)[1]) == pytest.approx(0.25, rel=0.03)
 
 
 def test_the_plotted_states_are_the_tightest_or_the_users(tmp_path):

@@ -26,6 +26,8 @@ FIGURES = {
     "hostile_text": BASICS | {"sensitivity", "trade"},
     "large": SWEPT,
 }
+WIDER = ("scalar_grid", "twelve_states", "mostly_failed", "sampled", "large")
+SHAPES = [pytest.param(name, marks=[pytest.mark.thorough] * (name in WIDER)) for name in FIGURES]
 # Without these, Chromium itself calls out.
 OFFLINE = [
     "--disable-background-networking",
@@ -57,7 +59,7 @@ def opened(browser, path):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize("name", SHAPES)
 def test_each_shape_of_study_gets_its_figures(page, name):
     path = page(name)
     html = path.read_text()
@@ -69,7 +71,7 @@ def test_each_shape_of_study_gets_its_figures(page, name):
     assert len(html) < 2_000_000
 
 
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize("name", SHAPES)
 def test_in_a_browser(browser, page, name):
     tab, noise = opened(browser, page(name))
     assert tab.locator("h2").first.inner_text() == "Findings"

@@ -62,6 +62,7 @@ def test_a_swept_parameter_keeps_its_name(tmp_path):
     np.testing.assert_allclose(table["settling_time_[0]"], np.log(50) / np.sqrt(table["settling_time"]), 1e-3)
 
 
+@pytest.mark.thorough
 def test_every_chunk_of_a_large_store_lands_in_its_rows(summary):
     table = pd.read_csv(summary("large"))
     assert len(table) == 200_000

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
 
 from nlr.report import style
 from nlr.report.parts import Finding
@@ -13,7 +12,7 @@ from nlr.report.results import Results
 from nlr.report.runs import Candidate, candidates, side_by_side, variables_of
 from nlr.report.sections.region.axes import shown_radius
 from nlr.report.sections.region.slices import axis_reach, slice_of
-from nlr.report.style import BLUE, GREEN, ORANGE, PALE, Plot
+from nlr.report.style import BLUE, ORANGE, PALE, Plot
 from nlr.report.wording import capitalised, listed, number, percent, vector
 
 _LOWER_BOUND: dict[str, Any] = {"marker": "o", "linestyle": "none", "markerfacecolor": "white", "zorder": 3}
@@ -66,7 +65,7 @@ def attraction(results: Results) -> Plot | None:
         "share of the way to the region’s edge" if results.has("region_low") else "distance recovered from"
     )
     figure, (first, second) = style.panels(2, 2, 2.4, top=0.55)
-    looks = style.law_styles(len(search.laws), _stressed(results, search))
+    looks = style.law_styles(range(len(search.laws)), _stressed(results, search))
     if search.rays.shape[1] == 2 and len(search.rays) >= 6:
         caption = _in_the_plane(first, results, search, looks)
     else:
@@ -97,9 +96,7 @@ def _in_the_plane(ax: Axes, results: Results, search: Search, looks: dict[int, A
         ax.plot(*edge[around].T, marker="o", markersize=2, label=search.laws[law].legend, **look)
         ax.plot(*edge[~search.bounded[law]].T, color=look["color"], **_LOWER_BOUND)
     if box := results.region(index):
-        ax.add_patch(
-            Rectangle(box.low, *(box.high - box.low), fill=False, edgecolor=GREEN, label="your region")
-        )  # type: ignore
+        style.outline(ax, box.low, box.high)
     ax.set(xlabel=results.problem.states[0], ylabel=results.problem.states[1], title="In the plane")
     if not np.isfinite(results.ranking.radius[index]):
         return "in the plane"

@@ -19,6 +19,8 @@ from nlr.solution import Solution
 from nlr.status import Status
 from nlr.study.analyses.summary import RADIUS_FRACTIONS
 
+_TELLING = 0.01  # of the root test: a lower bound under this is true, but no guide to the radius
+
 
 def convergence(results: Results) -> Plot | str:
     solution = results.solution(results.reference)
@@ -91,7 +93,7 @@ def _radius_by_order(ax: Axes, solution: Solution) -> str:
         ax.plot(
             orders[resolved], estimate[resolved], "o", color=BLUE, markersize=2.5, label="estimate, interval"
         )
-    if (bounded := ~resolved & (low > 0)).any():
+    if (bounded := ~resolved & (low > _TELLING * root_test)).any():
         hollow: Any = {"markerfacecolor": "none", "markersize": 3, "markeredgewidth": 0.6}
         ax.plot(orders[bounded], low[bounded], "^", color=GREY, label="unresolved: at least", **hollow)
     ax.plot(orders, root_test, "--", marker="." if len(orders) < 8 else "", color=ORANGE, label="root test")
@@ -136,8 +138,15 @@ def by_order(results: Results) -> Table:
     )
     columns = [results.at(name, results.reference) for name in names]
     rows = [
-        [f"Order {order}", *radius_cells(*radius), number(root_test), percent(share)]
-        for order, *radius, root_test, share in zip(results.orders, *columns, strict=True)
+        [
+            f"Order {order}",
+            *radius_cells(estimate, low * (low > _TELLING * root_test), high, resolved),
+            number(root_test),
+            percent(share),
+        ]
+        for order, estimate, low, high, resolved, root_test, share in zip(
+            results.orders, *columns, strict=True
+        )
     ]
     caption = (
         f"The paper’s r*{results.where(results.reference)}, from the norms of the solved terms, in the states’ own "

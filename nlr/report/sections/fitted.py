@@ -32,7 +32,8 @@ def finding(results: Results) -> Finding | None:
     elif results.is_simulated and (lost := _lost_in_region(results, index)):
         answer = "In its validation, but not in this study’s runs"
         details.append(f"In this study’s loop it fails from {lost:,} of the starts inside the region.")
-    return Finding(question, answer, details, "fit", bool(note) or not answer.startswith("Yes"))
+    command = results.export_command(*results.options_for(index), "--law", "fitted") * (not results.choice)
+    return Finding(question, answer, details, "fit", bool(note) or not answer.startswith("Yes"), command)
 
 
 def cautions(results: Results) -> list[str]:

@@ -7,8 +7,9 @@ from nlr.quantities import counted
 from nlr.report.choice import WORTHWHILE, Choice, Design, choose, freedom, least
 from nlr.report.parts import Finding
 from nlr.report.results import Results
+from nlr.report.sections.closed_loop.optimum import optimal_costs
 from nlr.report.sections.closed_loop.recheck import recheck
-from nlr.report.sections.closed_loop.words import OUTCOME_WORDS, breaches, loop_words, score_name
+from nlr.report.sections.closed_loop.words import OUTCOME_WORDS, breaches, hardships, loop_words, score_name
 from nlr.report.wording import capitalised, listed, number, point, relative, stretch
 from nlr.study.analyses.summary import RADIUS_FRACTIONS
 
@@ -30,6 +31,8 @@ def finding(results: Results, doubts: list[str]) -> Finding:
     if further := recheck(results):
         (checks if further.passes else cautions).append(further.text)
     details = [_reason(results, choice), *cautions, *_price_of_limits(results, choice), " ".join(checks)]
+    if runs.loop.sample_time is None:
+        details[-1] += " To try your sample rate, add `sample_time` under `simulate`."
     details += _unsettled(results, choice) + _assumed(results, choice) + _other_conditions(results, choice)
     answer, command = capitalised(name + results.where(index)), results.export_command("--recommended")
     answer += ", with a caution" * bool(cautions)
@@ -37,26 +40,21 @@ def finding(results: Results, doubts: list[str]) -> Finding:
 
 
 def _unsimulated(results: Results) -> Finding:
-    index, design = results.reference, results.design
+    index = results.reference
     residuals = results.at("hjb_residual", index)[:, RADIUS_FRACTIONS.index(0.5)]
     good = (residuals < _SMALL_RESIDUAL) & (results.at("radius_resolved_share", index)[-1] > 0.5)
     order = results.orders[int(good.argmax()) if good.any() else -1]
-    answer = "None is recommended, since nothing was simulated"
+    answer = "No design is recommended, since nothing was simulated"
     details = ["Add `simulate` to the study, with a `region` and `samples`, to compare LQR and each order."]
     if results.has("closed_loop_cost"):
-        answer = "None is recommended: an earlier nlr wrote this store"
+        answer = "No design is recommended: an earlier nlr wrote this store"
         details = ["Its runs, which are in summary.csv, lack LQR. Run the study again to compare them."]
     if good.any():
         details.append(
             f"Order {order} is the lowest that solves the HJB equation{results.where(index)} to "
             f"{_SMALL_RESIDUAL:.1%} at half the radius."
         )
-    at = [f"case={results.place(index)['case']}"] if design.case_parameters else []
-    on_grid = (name for name in design.parameters if name not in design.case_parameters)
-    at += [
-        f"{name}={value!r}".removesuffix(".0") for name, value in results.parameters(index, on_grid).items()
-    ]
-    command = results.export_command(*["--at"] * bool(at), *at, "--order", str(order))
+    command = results.export_command(*results.options_for(index), "--order", str(order))
     return Finding(_QUESTION, answer, details, "", command=command)
 
 
@@ -125,14 +123,10 @@ def _offset(results: Results) -> list[str]:
 
 
 def _unsettled(results: Results, choice: Choice) -> list[str]:
-    runs = results.runs
-    is_open = (
-        ~runs.fails & (runs.stabilised < runs.starts.count) & (choice.compared & results.solved)[:, None]
+    count = int((results.runs.waiting & choice.compared[:, None]).sum())
+    return [f"A longer `horizon` may admit {counted(count, 'more design')} that had not yet settled."] * bool(
+        count
     )
-    left = (
-        f"A longer `horizon` may admit {counted(int(is_open.sum()), 'more design')} that had not yet settled."
-    )
-    return [left] * bool(is_open.any())
 
 
 def _moved(results: Results, choice: Choice) -> list[str]:
@@ -174,14 +168,17 @@ def _given(results: Results, choice: Choice, names: list[str]) -> str:
 
 def _other_conditions(results: Results, choice: Choice) -> list[str]:
     """How far each parameter that the engineer is handed may move."""
-    free, (index, law), ranges = freedom(results.runs), choice.design, []
+    free, (index, law), whole, partly = freedom(results.runs), choice.design, [], []
     for name in (name for name in free.errors + free.given if name in results.grid_parameters):
         line = results.line(name, index)
-        holds = results.runs.qualifies[line, law]
-        some = f"at {holds.sum():,} of the {len(line):,} values of {name}"
-        within = stretch(name, results.column(name, line).tolist(), holds.tolist())
-        ranges.append(f"at every swept {name}" if holds.all() else f"only for {within}" if within else some)
-    said = [f"With all else unchanged, this law qualifies {'; '.join(ranges[:6])}."] * bool(ranges)
+        if (holds := results.runs.qualifies[line, law]).all():
+            whole.append(name)
+        elif within := stretch(name, results.column(name, line).tolist(), holds.tolist()):
+            partly.append(f"for {within}")
+        else:
+            partly.append(f"at {holds.sum():,} of the {len(line):,} values of {name}")
+    ranges = [f"at every swept {listed(whole)}"] * bool(whole) + [f"only {listed(partly)}"] * bool(partly)
+    said = [f"Moving one parameter at a time, this law qualifies {', but '.join(ranges)}."] * bool(ranges)
     if choice.is_robust:
         return [*said, f"Only designs that qualify at every {listed(free.errors)} were compared."]
     return said + [f"No design qualifies at every {listed(free.errors)}."] * bool(free.errors)
@@ -193,7 +190,7 @@ def _missed_limits(results: Results) -> tuple[str, list[str]]:
         advice = (
             "Some designs stabilise every start, but their paths leave the domain of `objective`. Check it."
         )
-        return f"None qualifies: no design has a finite {score_name(runs)}", [advice]
+        return f"No design qualifies: none has a finite {score_name(runs)}", [advice]
     unmet = [(limit, best) for limit, best in zip(runs.limits, runs.least, strict=True) if best > limit.value]
     names = listed((limit.name for limit, _ in unmet or runs.broken(*focus)), 4)
     details = [
@@ -202,21 +199,26 @@ def _missed_limits(results: Results) -> tuple[str, list[str]]:
         for limit, best in unmet[:4]
     ] or ["Each limit is met by some design that stabilises every start, but none meets them all."]
     details.append(f"The nearest is {results.design_name(focus)}: {breaches(runs, focus)}.")
-    return f"None qualifies: the limit on {names} stands in the way", details
+    return f"No design qualifies: the limit on {names} stands in the way", details
 
 
 def _missed_starts(results: Results) -> tuple[str, list[str]]:
-    runs, focus = results.runs, results.focus
-    if is_open := bool((~runs.fails & results.solved[:, None]).any()):
-        details = ["Some designs fail from no start, but had not settled from all. Lengthen `horizon`."]
-    elif "fit" in results.study.analyses:
-        details = ["Start closer to the equilibrium, ease a limit on the input, or try other weights."]
-    else:
-        details = [
-            "Start closer, ease a limit on the input, or add `fit` for a law made for the whole region."
-        ]
-    answer = "the horizon is too short to tell" if is_open else "no design stabilises every start"
-    return f"None qualifies: {answer}", [*_nearest(results, focus), *details]
+    runs, details = results.runs, _nearest(results, results.focus)
+    if runs.waiting.any():
+        advice = "Some designs fail from no start, but had not settled from all. Lengthen `horizon`."
+        return "No design qualifies: the horizon is too short to tell", [*details, advice]
+    lost = runs.at("stabilised", results.focus.point)[results.focus.law] != 1
+    if results.has("optimal_cost") and (hopeless := int((lost & np.isnan(optimal_costs(results))).sum())):
+        details.append(f"From {hopeless:,} of the starts that it loses, no optimal input was found either.")
+    if differences := hardships(results):
+        details.append(
+            f"No law allows for {listed(differences)}: a run without shows whether that is the cause."
+        )
+    remedies = ["Start closer to the equilibrium", "try other weights"]
+    remedies += ["ease a limit on the input"] * results.is_limited
+    remedies += ["add `fit` for a law made for the whole region"] * (not results.has("fit_order"))
+    advice = f"{', '.join(remedies[:-1])}, or {remedies[-1]}."
+    return "No design qualifies: none stabilises every start", [*details, advice]
 
 
 def _nearest(results: Results, design: Design) -> list[str]:

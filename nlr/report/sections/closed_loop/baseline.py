@@ -27,14 +27,16 @@ def finding(results: Results) -> Finding | None:
         )
     else:
         return None
-    return Finding("Is it better than LQR?", answer, details + _at_one_point(results, law), "closed-loop")
+    return Finding(
+        "Is anything gained over LQR?", answer, details + _at_one_point(results, law), "closed-loop"
+    )
 
 
 def _against_the_best_lqr(results: Results, choice: Choice) -> tuple[str, list[str]]:
     """LQR gets its own best weights: those that suit another law need not suit it."""
     runs, is_lqr = results.runs, np.arange(len(results.runs.laws)) == LQR
     if choice.design.law == LQR:
-        return f"No: no law that qualifies beats LQR by over {WORTHWHILE:.0%}", []
+        return f"No: under {WORTHWHILE:.0%}, among the designs compared that qualify", []
     its_best = "At its best" * bool(choice.compared.sum() > 1)
     if (choice.rivals & is_lqr).any():
         best = least(runs, choice.rivals & is_lqr)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
+from nlr.analysis.outcome import Outcome
 from nlr.report import style
 from nlr.report.influence import strongest_first
 from nlr.report.reading import Array
@@ -41,11 +42,19 @@ def cost_by_order(results: Results) -> Plot | None:
         if np.isfinite(best[start]):
             ax.axhline(best[start], color=GREEN, linewidth=0.9, zorder=1, label="optimum")
         style.edge_marks(ax, places[state == 0], 0.96, "x", RED, "fails")
-        style.edge_marks(ax, places[np.isnan(state)], 0.96, "o", GREY, "not settled")
+        style.edge_marks(
+            ax,
+            places[runs.at("outcome", index)[:, start] == Outcome.UNDECIDED],
+            0.96,
+            "o",
+            GREY,
+            "not settled",
+        )
         style.fit_axis(ax, "y", np.concatenate([known, guess]), headroom=0.16)
         ax.set(ylabel="cost", title=f"from {results.start_name(start)}")
     style.legend(figure)
     caption = "The cost of each law, and what each order’s value function predicts, unless that is far off."
+    caption += " Both include the saturation’s penalty." * results.is_limited
     return Plot(figure, caption)
 
 
@@ -54,12 +63,16 @@ def cost_by_start(results: Results) -> Plot | None:
     if runs.starts.count <= MOST_STARTS:
         return None
     stabilised, optimal = runs.at("stabilised", index), optimal_costs(results)
-    costs = np.where(stabilised == 1, runs.at("cost", index), np.inf)
+    measure = "stated_cost" if np.isnan(optimal).all() else "cost"
+    costs = np.where(stabilised == 1, runs.at(measure, index), np.inf)
     best = np.where(np.isfinite(optimal), optimal, costs.min(axis=0))
     starts = np.lexsort((best, (stabilised != 1).sum(axis=0)))
     starts = starts[thinned(len(starts), _MOST_CELLS)]
     figure, [ax] = style.panels(1, 1, _height(results), top=0.4, right=0.95, widest=7)
-    marks = [(stabilised == 0, "x", RED, "fails"), (np.isnan(stabilised), "o", GREY, "not settled")]
+    marks = [
+        (stabilised == 0, "x", RED, "fails"),
+        (runs.at("outcome", index) == Outcome.UNDECIDED, "o", GREY, "not settled"),
+    ]
     _cells(ax, results, costs[:, starts], best[starts], [(mask[:, starts], *look) for mask, *look in marks])
     ticks = thinned(len(starts), 32)
     style.set_ticks(ax.xaxis, ticks, [str(start) for start in starts[ticks]])
@@ -70,7 +83,7 @@ def cost_by_start(results: Results) -> Plot | None:
         np.isnan(optimal).any() > np.isnan(optimal).all()
     )
     cut = f" {len(starts)} of the {runs.starts.count:,} starts are shown." * (len(starts) < runs.starts.count)
-    return Plot(figure, f"Each law’s cost from each start, above {above}.{cut}")
+    return Plot(figure, f"Each law’s {measure.replace('_', ' ')} from each start, above {above}.{cut}")
 
 
 def orders_by_parameter(results: Results) -> Plot | None:
@@ -82,11 +95,11 @@ def orders_by_parameter(results: Results) -> Plot | None:
     for ax, name in zip(axes, names, strict=True):
         line = results.line(name, index)
         line = line[thinned(len(line), 20, int(np.argmax(line == index)))]
-        score, fails, solved = runs.score[line].T, runs.fails[line].T, results.solved[line]
+        score, fails = runs.score[line].T, runs.fails[line].T
         marks = [
             (fails, "x", RED, "fails from some start"),
-            (np.isinf(score) & ~fails & solved, "o", GREY, "not settled"),
-            (np.isinf(score) & ~solved, "_", INK, "no solution"),
+            (runs.waiting[line].T, "o", GREY, "not settled"),
+            (runs.stabilised[line].T + fails + runs.waiting[line].T == 0, "_", INK, "no solution"),
             (np.isfinite(score) & ~runs.qualifies[line].T, "^", ORANGE, "over a limit"),
         ]
         _cells(ax, results, score, score.min(axis=0), marks)

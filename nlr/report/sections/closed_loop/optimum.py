@@ -68,7 +68,7 @@ def _spread(shares: Array) -> str:
 
 def _cautions(results: Results, own: Array) -> list[str]:
     said = []
-    if np.isfinite(results.solution(results.focus.point).limits).any():
+    if results.is_limited:
         said.append("These costs include the saturation’s penalty, as the optimum does.")
     if differences := hardships(results):
         return [

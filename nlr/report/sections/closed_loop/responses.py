@@ -27,7 +27,9 @@ class Curve(NamedTuple):
 
 def closed_loop(results: Results) -> Plot:
     laws, (index, chosen), problem = results.runs.laws, results.focus, results.problem
-    looks = style.law_styles(len(laws), chosen)
+    looks = style.law_styles(
+        np.flatnonzero(results.runs.at("outcome", index).all(axis=1)).tolist(), chosen
+    )  # a fit may have failed
     curves = [Curve(laws[law].legend, Design(index, law), it) for law, it in looks.items()]
     states, inputs = results.plotted[:_MOST_STATES], min(len(problem.inputs), _MOST_INPUTS)
     caption = f"The simulated plant under each law{results.where(index)}."
@@ -52,7 +54,10 @@ def closed_loop_by_parameter(results: Results) -> Plot | None:
     line = lines[name]
     points = line[thinned(len(line), 4, int(np.argmax(line == index)))].tolist()
     points = [point for point in points if runs.at("outcome", point)[law].all()]  # a fit may have failed
-    labels, looks = style.distinct_labels(results.column(name, points)), style.series_styles(len(points))
+    labels, looks = (
+        style.distinct_labels(results.column(name, points)),
+        style.stressed_styles(points, index).values(),
+    )
     curves = [
         Curve(f"{name.lstrip('_')} = {label}", Design(point, law), look)
         for label, point, look in zip(labels, points, looks, strict=True)
@@ -75,6 +80,7 @@ def _responses(results: Results, curves: list[Curve], states: list[int], inputs:
     figure, axes = style.panels(rows * len(starts), len(starts), height, (0.52, 0.14), 0.5, widest=5.4)
     limits = np.array([results.solution(curve.design.point).limits[:inputs] for curve in curves])
     stabilised = np.array([results.runs.at("stabilised", it.design.point)[it.design.law] for it in curves])
+    lost: dict[str, list[str]] = {}
     for column, start in enumerate(starts):
         own, settles = axes[column :: len(starts)], stabilised[:, start] == 1
         runs, end = _simulate(results, curves, settles, start, states)
@@ -93,7 +99,10 @@ def _responses(results: Results, curves: list[Curve], states: list[int], inputs:
         own[0].set_title(f"from {results.start_name(start)}")
         own[-1].set_xlabel("time")
         if unsettled := [curve.label for curve, does in zip(curves, settles, strict=True) if not does]:
-            caption += f" Not brought to rest from {results.start_name(start)}: {listed(unsettled)}."
+            lost.setdefault(listed(unsettled), []).append(results.start_name(start))
+    caption += "".join(
+        f" Not brought to rest from {listed(where)}: {which}." for which, where in lost.items()
+    )
     names = [*(problem.states[i] for i in states), *problem.inputs]
     for ax, name in zip(axes[:: len(starts)], names, strict=False):
         ax.set_ylabel(name)
@@ -101,6 +110,7 @@ def _responses(results: Results, curves: list[Curve], states: list[int], inputs:
     style.legend(figure, 8)
     count = results.runs.starts.count
     caption += f" These are the {len(starts)} hardest of {count:,} starts." * (len(starts) < count)
+    caption += " The store’s `start_state` gives each start." * (len(problem.states) > 4)
     bars = " Pale bars are limits, where an input comes near one." * bool(np.isfinite(limits).any())
     return Plot(figure, caption + bars)
 

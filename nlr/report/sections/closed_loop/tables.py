@@ -11,6 +11,7 @@ from nlr.report.sections.closed_loop.words import OUTCOME_WORDS, score_name
 from nlr.report.wording import capitalised, listed, number, percent, signed
 
 _MOST_ROWS, _MOST_STARTS, _MOST_INPUTS = 16, 6, 3
+_ROUNDOFF = 1e-14
 
 
 def _by_law(results: Results, caption: str, columns: dict[str, list[str]]) -> Table:
@@ -22,7 +23,7 @@ def _by_law(results: Results, caption: str, columns: dict[str, list[str]]) -> Ta
 def _verdict(results: Results, design: Design) -> str:
     runs = results.runs
     if runs.stabilised[design] < runs.starts.count:
-        return "fails" if runs.fails[design] else "not settled"
+        return "fails" if runs.fails[design] else "not settled" if runs.waiting[design] else "no fit"
     broken = listed((limit.name for limit, _ in runs.broken(*design)), 3)
     return "qualifies" if runs.qualifies[design] else f"over on {broken or 'objective'}"
 
@@ -51,7 +52,7 @@ def measures(results: Results) -> Table | None:
     if not (holds := runs.at("stabilised", index) == 1).any():
         return None
     wanted: dict[str, tuple[str, int | None]] = {"settling_time": ("settling_time", None)}
-    if np.isfinite(results.solution(index).limits).any():
+    if results.is_limited:
         wanted["saturated_time"] = "saturated_time", None
     wanted |= {f"peak of {problem.states[i]}": ("peak_state", i) for i in results.plotted}
     wanted |= {f"peak of {name}": ("peak_input", j) for j, name in enumerate(problem.inputs[:_MOST_INPUTS])}
@@ -84,7 +85,7 @@ def costs(results: Results) -> Table | None:
         for i in starts
     ]
     caption = "The simulated cost from each listed start"
-    caption += ", with the saturation’s penalty" * bool(np.isfinite(results.solution(index).limits).any())
+    caption += ", with the saturation’s penalty" * results.is_limited
     caption += f"; the first {len(starts)} are shown" * (len(starts) < len(runs.starts.listed))
     table = _by_law(results, caption + ".", {str(i): column for i, column in enumerate(columns)})
     table.header[1:] = [f"From {results.start_name(i)}" for i in starts]
@@ -115,10 +116,16 @@ def linear_loop(results: Results) -> Table:
     def entries(values: list[str]) -> str:
         return ", ".join(values[:24]) + ", …" * (len(values) > 24)
 
-    rows = [
-        [f"Gain of {name} on {listed(problem.states, 4)}", entries([number(k, 5) for k in row])]
-        for name, row in zip(problem.inputs[:_MOST_ROWS], solution.gain, strict=False)
-    ]
+    rows = []
+    for name, gains in zip(problem.inputs[:_MOST_ROWS], solution.gain, strict=False):
+        sizes = np.abs(gains) * results.scale(index)
+        kept = np.flatnonzero(sizes > _ROUNDOFF * sizes.max())
+        rows.append(
+            [
+                f"Gain of {name}",
+                entries([f"{number(gains[i], 5)} on {problem.states[i]}" for i in kept]) or "0",
+            ]
+        )
     upper = [pole for pole in solution.poles[::-1] if pole.imag >= 0]
     poles = [number(pole.real, 4) + f" ± {number(pole.imag, 4)}j" * bool(pole.imag) for pole in upper]
     rows.append(["Closed-loop poles, slowest first", entries(poles)])

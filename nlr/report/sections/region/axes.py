@@ -1,5 +1,7 @@
 """The radius along each state's axis, and along the study's own rays."""
 
+from typing import Any
+
 import numpy as np
 
 from nlr.analysis.radii import Radius
@@ -19,8 +21,10 @@ def shown_radius(radius: Radius) -> Array:
 
 
 def _stored(results: Results) -> Radius:
-    ends = [results.at(f"ray_radius{end}", results.reference) for end in ("", "_low", "_high", "_resolved")]
-    return Radius(*ends, root_test=np.full(len(ends[0]), np.nan))
+    estimate, low, high, resolved = (
+        results.at(f"ray_radius{end}", results.reference) for end in ("", "_low", "_high", "_resolved")
+    )
+    return Radius(estimate, low, high, resolved, np.full(len(low), np.nan))
 
 
 def along_axes(results: Results) -> Radius:
@@ -43,8 +47,8 @@ def radius_by_state(results: Results) -> Plot | None:
         ax.vlines(places[known], low[known], high[known], color=BLUE, alpha=0.35, linewidth=3)
         ax.plot(places[known], values[known], "o", color=BLUE, label="estimate, interval")
     if (bounded := ~resolved & (values > 0)).any():
-        hollow = {"color": GREY, "markerfacecolor": "none", "label": "unresolved: at least"}
-        ax.plot(places[bounded], values[bounded], "^", **hollow)  # type: ignore[arg-type]
+        hollow: Any = {"color": GREY, "markerfacecolor": "none", "label": "unresolved: at least"}
+        ax.plot(places[bounded], values[bounded], "^", **hollow)
     if ball.resolved:
         ax.axhline(ball.estimate, color=INK, linestyle=":", linewidth=0.8, label="inradius")
     style.edge_marks(ax, places[np.isinf(values)], 1, "*", GREEN, "infinite")

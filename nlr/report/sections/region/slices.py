@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
 
 from nlr.analysis.radii import Radius
 from nlr.report import style
@@ -64,7 +63,10 @@ def region(results: Results) -> Plot | str:
         basis, centre = np.eye(len(states))[shown], results.at("equilibrium_state", results.reference)[shown]
         edge = smooth_edge(lambda rays: shown_radius(_bounded(results, rays @ basis, False)), reach[shown])
         draw_surface(figure, axes.pop(0), centre, edge, [states[i] for i in shown])
-        caption += f" The surface is smoothed, and closed at about {CUT} times the radius along each axis."
+        caption += (
+            " The surface is smoothed. It follows the lower bound where a direction is unresolved, and is "
+            f"closed at about {CUT} times the radius along each axis."
+        )
     else:
         figure, axes = style.panels(len(planes), 3, 3.1 if len(planes) == 1 else 1.6, top=0.4)
     is_open = is_unresolved = False
@@ -113,7 +115,7 @@ def slice_of(results: Results, index: int, plane: list[int], reach: Array) -> Sl
     radius = Radius(*(np.concatenate([part, part, part[:1]]) for part in vars(half).values()))
     rays = np.vstack([rays, -rays, rays[:1]])
     extent = np.nan_to_num(np.abs(rays * shown_radius(radius)[:, None]), posinf=np.inf).max(axis=0)
-    view = 1.3 * np.clip(extent, reach[plane] / 2, 3 * reach[plane])
+    view = 1.4 * np.clip(extent, reach[plane] / 2, 3 * reach[plane])
     return Slice(plane, results.at("equilibrium_state", index)[plane], rays, radius, view)
 
 
@@ -136,8 +138,7 @@ def _draw_slice(ax: Axes, results: Results, cut: Slice) -> Array:
         ax.plot(*edge[:, ~radius.resolved], "o", color=RED, label="unresolved: at least", **dots)
     ax.plot(*cut.centre, "+", color=INK)
     if box := results.region(results.reference):
-        corner, size = box.low[cut.plane], (box.high - box.low)[cut.plane]
-        ax.add_patch(Rectangle(corner, *size, fill=False, edgecolor=GREEN, label="your region"))  # type: ignore
+        style.outline(ax, box.low[cut.plane], box.high[cut.plane])
         view = np.maximum(view, 1.1 * box.scale[cut.plane])
     if len(starts := _starts_in(results, cut.plane, view)):
         ax.plot(*(cut.centre + starts).T, "o", color=INK, markersize=3, label="listed start")

@@ -6,7 +6,7 @@ from nlr.model.region import Region
 from nlr.report.parts import Finding
 from nlr.report.results import Results
 from nlr.report.sections.region.coverage import coverage
-from nlr.report.wording import capitalised, listed, number, percent, vector
+from nlr.report.wording import capitalised, listed, number, radius_cells, vector
 
 _QUESTION = "How far does the series hold?"
 _IN_WORDS = 3
@@ -26,15 +26,9 @@ def finding(results: Results) -> Finding:
     if not ball.low > 0:
         detail = f"The inradius{where} is unresolved. {results.sharpening}"
         return Finding(_QUESTION, "Not known", [detail], "region", is_warning=True)
-    ends = (
-        f"{number(ball.low)} to {number(ball.high)}" if ball.high < np.inf else f"at least {number(ball.low)}"
-    )
+    estimate, ends = radius_cells(*ball[:4])
     if ball.resolved:
-        answer, size, advice = (
-            f"To {number(ball.estimate)} in every direction",
-            f"{number(ball.estimate)} ({ends})",
-            "",
-        )
+        answer, size, advice = f"To {number(ball.estimate)} in every direction", f"{estimate} ({ends})", ""
     else:
         answer = f"To at least {number(ball.low)}, but unresolved" if ball.is_known else "Not known"
         size, advice = f"unresolved: {ends}", f" {results.sharpening}"
@@ -82,7 +76,7 @@ def _limiting(results: Results) -> list[str]:
     main = ranking[: min(int(np.searchsorted(shares[ranking].cumsum(), 0.9)) + 1, 5)]
     edge = ball.direction * ball.estimate / np.linalg.norm(ball.direction / results.scale(results.reference))
     edge = (edge * np.sign(edge[main[0]])).round(15)
-    parts = listed(f"{states[i]} ({percent(round(shares[i], 2))})" for i in main)
+    parts = listed(f"{states[i]} ({shares[i]:.0%})" for i in main)
     at = listed(f"{number(edge[i])} in {states[i]}" for i in main)
     if len(main) < len(states) <= 4:
         at = vector(np.where(shares < 1e-4, 0, edge), 3)
@@ -107,7 +101,7 @@ def _starts_outside(results: Results) -> list[str]:
     if inside.all():
         return ["Every listed start lies inside the region of convergence."]
     where, some = ("outside", outside) if outside.any() else ("not clearly inside", ~inside)
-    names = listed(map(results.start_name, np.flatnonzero(some)), _IN_WORDS)
+    names = listed(map(results.start_name, np.flatnonzero(some).tolist()), _IN_WORDS)
     return [
         capitalised(
             f"of the listed starts, {names} {'is' if some.sum() == 1 else 'are'} {where} the region of "

@@ -6,7 +6,7 @@ from nlr.quantities import counted
 from nlr.report.influence import Influence, entangled, is_by_slope, ranked
 from nlr.report.parts import Finding, Table
 from nlr.report.results import Results
-from nlr.report.wording import capitalised, listed, number, percent, stretch
+from nlr.report.wording import capitalised, listed, number, percent, radius_cells, stretch
 
 _QUESTION = "Where is the radius largest?"
 
@@ -26,19 +26,20 @@ def finding(results: Results) -> Finding | None:
         return Finding(_QUESTION, "Not ranked: the radii are unresolved", [detail], "points", is_warning=True)
     widest, radii = ranking.widest, ranking.radius[ranking.ranked]
     ties, low, high = ranking.in_order(ranking.ties(widest)), ranking.low[widest], ranking.high[widest]
-    size = number(ranking.radius[widest]) + f" ({number(low)} to {number(high)})" * bool(np.isfinite(low))
-    answer, details = f"At {results.describe(widest)}", [f"The inradius there is {size}."]
+    estimate, ends = radius_cells(ranking.radius[widest], low, high, True)
+    size = estimate + f" ({ends})" * bool(np.isfinite(low))
+    answer, details = f"At {ranking.describe(widest)}", [f"The inradius there is {size}."]
     if len(ties) > 1:
         answer = f"A tie among {'all ' * (len(ties) == count)}{len(ties):,} points"
         if len(ties) == 2:
-            answer = f"A tie between {results.describe(ties[0])} and {results.describe(ties[1])}"
+            answer = f"A tie between {ranking.describe(ties[0])} and {ranking.describe(ties[1])}"
         details = [
-            f"Their intervals overlap that of the largest estimate, {size} at {results.describe(widest)}."
+            f"Their intervals overlap that of the largest estimate, {size} at {ranking.describe(widest)}."
         ]
         if np.isinf(low):
-            details = [f"The inradius is infinite at each, as at {results.describe(widest)}."]
+            details = [f"The inradius is infinite at each, as at {ranking.describe(widest)}."]
     if number(radii.min()) != number(radii.max()):
-        details[0] += f" The least in the sweep is {number(radii.min())}."
+        details[0] += f" The least that is resolved is {number(radii.min())}."
         details[0] += _breaking(results) * (len(ties) > 1 and bool(np.isfinite(low)))
     if known < count:
         answer += ", of those resolved"
@@ -61,7 +62,7 @@ def _unranked(results: Results, largest: float) -> str:
     hidden = ranking.distinct & ~ranking.resolved
     text = f"The inradius is unresolved at {counted(int(hidden.sum()), 'point')}, which may be wider."
     if ranking.low[best := int(np.argmax(np.where(hidden, ranking.low, 0)))] > largest and hidden[best]:
-        text += f" At {results.describe(best)} it is at least {number(ranking.low[best])}."
+        text += f" At {ranking.describe(best)} it is at least {number(ranking.low[best])}."
     return f"{text} {results.sharpening}"
 
 
