@@ -31,26 +31,21 @@ if _LEAN:
     from nlr.series.pipeline import Callee, WholePipeline
 
 
-def kernel(function: Function) -> Function:
-    """A kernel that may make arrays. Each NumPy function that it uses is compiled too."""
-    return cast(Function, _Kernel(function, allocates=True))
-
-
 def in_place_kernel(function: Function) -> Function:
-    """A kernel that neither makes an array nor returns one, and calls none that returns one.
+    """It may neither make an array nor return one: the caller passes in outputs and scratch.
 
-    It counts no references, so it compiles in half the time, and its views and calls are free.
+    So it counts no references, which halves the time to compile it, and makes its views and calls free.
     """
-    return cast(Function, _Kernel(function, allocates=False))
+    return cast(Function, _Kernel(function))
 
 
 class _Kernel(CPUDispatcher):
     overloads: Any
     targetctx: Any
 
-    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        options["_nrt"] = allocates
+        options["_nrt"] = False  # Numba's runtime, which counts references
         self._callee = Callee(function, options) if _LEAN else CPUDispatcher(function, {}, options)
         super().__init__(function, {}, options, *([WholePipeline] if _LEAN else []))
 

@@ -18,11 +18,7 @@ from numba.core.typed_passes import NativeLowering, NopythonRewrites
 class _Whole(codegen.JITCodeLibrary):
     """What Python calls, with all that it calls in turn."""
 
-    counts_references = True
-
     def _optimize_functions(self, ll_module: Any) -> None:
-        if self.counts_references:  # most counts cancel, but Numba only finds that in simplified code
-            super()._optimize_functions(ll_module)
         ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
@@ -32,9 +28,7 @@ class _Whole(codegen.JITCodeLibrary):
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
-        passes = builder.getModulePassManager()
-        passes.add_refprune_pass()
-        passes.run(self._final_module, builder)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _Part(_Whole):
@@ -79,8 +73,7 @@ class _Lower(lowering.Lower):
         return cgutils.get_item_pointer2(self.context, builder, data, shape, strides, kind.layout, places)
 
     def delvar(self, name: str) -> None:
-        if self.context.enable_nrt:  # with no references to give up, there is nothing to do
-            super().delvar(name)
+        """There is no reference to give up."""
 
     def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
         if (address := self._element(value, index)) is None:
@@ -105,16 +98,15 @@ class WholePipeline(compiler.Compiler):
 
     def define_pipelines(self) -> Any:
         state = self.state
-        # Set this late, or Numba would compile its own `min` and `zeros` once for wholes and once for parts.
+        # Set this late, or Numba would compile its own `min` and `max` once for wholes and once for parts.
         state.flags.no_compile = state.flags.no_cpython_wrapper = self.library is _Part
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.counts_references = state.flags.nrt
         state.library.enable_object_caching()
         [manager] = super().define_pipelines()
         manager.passes = [
             (_Lowering if step is NativeLowering else step, why)
             for step, why in manager.passes
-            if state.flags.nrt or step is not NopythonRewrites  # it fuses expressions that make arrays
+            if step is not NopythonRewrites  # it fuses expressions that make arrays
         ]
         manager.finalize()
         return [manager]

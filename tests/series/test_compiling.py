@@ -13,7 +13,7 @@ import pytest
 from numba.core import config, event
 
 from nlr.series import cache
-from nlr.series.kernel import in_place_kernel, kernel
+from nlr.series.kernel import in_place_kernel
 
 INNER = """
 from enum import IntEnum
@@ -123,21 +123,17 @@ def indexing(matrix, narrow, out, i):
     matrix[i, narrow[0]] += 3
 
 
-@pytest.mark.parametrize("compile_", [kernel, in_place_kernel])
 @pytest.mark.parametrize("view", [np.copy, np.transpose, lambda a: a[::-1, ::2]], ids=["C", "F", "strided"])
-def test_indexing_is_numpys(compile_, view):
+def test_indexing_is_numpys(view):
     ours, plain = (
         [view(np.arange(30.0).reshape(5, 6)), np.int16([-2, 1, -1]), np.zeros(1, complex)] for _ in "ab"
     )
-    compile_(indexing)(*ours, -1)
+    in_place_kernel(indexing)(*ours, -1)
     indexing(*plain, -1)
     for found, expected in zip(ours, plain, strict=True):
         np.testing.assert_array_equal(found, expected)
 
 
 def test_numba_still_serves_a_users_own_code():
-    @kernel
-    def ours(n):
-        return np.zeros(max(n, 2))
-
-    assert len(ours(3)) == len(numba.njit(lambda n: np.zeros(max(n, 2)))(3)) == 3
+    assert in_place_kernel(lambda n: max(n, 2))(3) == 3
+    assert len(numba.njit(lambda n: np.zeros(max(n, 2)))(3)) == 3
