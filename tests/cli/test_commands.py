@@ -175,6 +175,21 @@ def test_recover(nlr, tmp_path, monkeypatch, most_inline):
     assert "--force" in nlr("recover results/s -o first.yaml", 2)
 
 
+def test_recover_writes_large_matrices_beside_the_study(nlr, tmp_path, monkeypatch):
+    monkeypatch.setattr(recover, "_MOST_MATRIX_VALUES", 20)
+    np.savez("model.npz", A=np.eye(8) / 3 + 0.1, B=np.eye(8)[:, :2], H=np.eye(8, 64) / 7)
+    files = dict.fromkeys(("A", "B", "quadratic"), "model.npz")
+    Path("first.yaml").write_text(json.dumps(files | {"Q": 1, "R": 1, "orders": 1}))
+    write_store(tmp_path / "results/s/study.zarr", load_study("first.yaml").resolved)
+    assert "-o FILE" in nlr("recover results/s", 2)
+    nlr("recover results/s -o again.yaml")
+    assert load_study("again.yaml").resolved == load_study("first.yaml").resolved
+    assert sorted(path.name for path in tmp_path.glob("again.*.npz")) == [
+        "again.A.npz",
+        "again.quadratic.npz",
+    ]
+
+
 @pytest.mark.parametrize("command", ["status", "prune", "recover results", "export results"])
 def test_no_results(nlr, command):
     assert "holds no results" in nlr(command, 2)
