@@ -24,6 +24,13 @@ def is_sympy(value: object) -> bool:
     return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
 
 
+def sympy_name(value: Any) -> str:
+    """That of a symbol; q for q(t), and q_dot for its derivative."""
+    if value.is_Derivative:
+        return f"{sympy_name(value.expr)}_{'d' * value.derivative_count}ot"
+    return re.sub(r"\((t|time)\)$", "", str(value))
+
+
 def names_in(source: Any) -> set[str]:
     """The names that an expression uses, functions, vectors and the likes of np.pi aside."""
     if is_sympy(source):

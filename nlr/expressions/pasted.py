@@ -13,9 +13,11 @@ _BUILDERS = ("array", "asarray", "matrix", "Matrix", "diag", "eye", "identity", 
 _WHOLE = re.compile(
     rf"""(?:(?P<factor>[-+]?[\w.]+(?:[-+]\d+)?\s*\*|\([^\[\];]*\)\s*\*|-)\s*)?
     (?:\[(?P<body>.*)\] | (?:\w+\.)?(?P<builder>{"|".join(_BUILDERS)})\s*\((?P<arguments>.*)\))
-    (?P<transposed>\.?'|\.T)?""",
+    (?P<transposed>\.?'|\.T)?(?P<scale>\s*\.?[*/]\s*(?:[\w.]+(?:(?<=\d[eE])[-+]\d+)?|\([^\[\];()]*\)))?""",
     re.VERBOSE | re.DOTALL,
 )
+# What comes along from a script: `A =`, `@(t, x, u)`, and comments. After a value, % may be Python's remainder.
+_REMARKS = re.compile(r"\A\s*(?:\w+\s*=\s*)?(?:@\([\w\s,~]*\))?|(?:#|(?<=[;\[\]\n])[ \t]*%).*")
 _VALUES = ("number", "name")
 
 
@@ -25,7 +27,8 @@ def unpasted(value: Any, spaced: bool = False) -> Any:
     Anything else is returned as it is. `0 -1` alone is a difference, unless `spaced` says that it is two entries.
     """
     if isinstance(value, str):
-        return _flat_if_vector(_read(value)) if _is_pasted(value, spaced) else value
+        text = _REMARKS.sub("", value) if "[" in value or "(" in value else value
+        return _flat_if_vector(_read(text)) if _is_pasted(text, spaced) else value
     if not isinstance(value, list | tuple):
         return value
     rows = [row if isinstance(row, list | tuple) else [row] for row in value]
@@ -82,6 +85,8 @@ def _read(text: str, depth: int = 0) -> Rows:
         rows = _literal(whole["body"], depth)
     if whole["factor"]:
         rows = [[f"{whole['factor']}({entry})" for entry in row] for row in rows]
+    if whole["scale"]:
+        rows = [[f"({entry}){whole['scale']}" for entry in row] for row in rows]
     return [list(column) for column in zip(*rows, strict=True)] if whole["transposed"] else rows
 
 

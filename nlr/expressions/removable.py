@@ -12,12 +12,13 @@ import numpy as np
 
 from nlr.errors import ProblemError
 from nlr.expressions.calculus import derivatives
-from nlr.expressions.graph import ONE, ZERO, Graph, Op
+from nlr.expressions.graph import ONE, VARIABLE, ZERO, Graph, Kind, Op
 from nlr.expressions.secants import Chord, Secants
 from nlr.expressions.tape import blank_registers, magnitudes, play, record
 
 _HIGHEST_POLE, _MOST_NEW_NODES = 12, 50_000
 _VANISHING = 1e-13
+_ANY = VARIABLE | Kind.PARAMETER
 
 
 class Rewritten(NamedTuple):
@@ -71,10 +72,11 @@ def _agree(g: Graph, old: list[int], new: list[int], probe: Mapping[int, float])
     return bool(((np.abs(registers[new] - registers[old]) <= allowed) | ~np.isfinite(registers[old])).all())
 
 
-def denominator(g: Graph, node: int) -> int | None:
+def denominator(g: Graph, node: int, kinds: int = VARIABLE) -> int | None:
+    """If it depends on a symbol of one of these kinds."""
     op, a, b = g.nodes[node]
     below = b if op == Op.DIV else a if op == Op.POW and (g.whole(b) or 0) < 0 else ZERO
-    return below if g.varies(below) else None
+    return below if g.kinds[below] & kinds else None
 
 
 def _new_quotients(old: Graph, new: Graph) -> list[int]:
@@ -86,6 +88,8 @@ def _possible_zeros(g: Graph, quotients: list[int], rest: Mapping[int, int]) -> 
     below = [node for quotient in quotients if (node := denominator(g, quotient)) is not None]
     parts = [node for node in reversed(g.reachable(below)) if g.varies(node)]
     pairs = [(part, ZERO) for part in parts] + [(part, rest[part]) for part in parts if part in rest]
+    fixed = [denominator(g, quotient, _ANY) or ZERO for quotient in quotients if not denominator(g, quotient)]
+    pairs += [(part, ZERO) for part in reversed(g.reachable(fixed)) if g.kinds[part]]
     for part in parts:
         if g.nodes[part][0] in (Op.ADD, Op.SUB) and len(inside := g.reachable([part])) < 30:
             variables = [node for node in inside if node in rest]
@@ -102,7 +106,7 @@ class _Screen:
     def __init__(
         self, g: Graph, roots: list[int], pairs: list[tuple[int, int]], probe: Mapping[int, float]
     ) -> None:
-        self._below = [below for node in g.reachable(roots) if (below := denominator(g, node)) is not None]
+        self._below = [below for node in g.reachable(roots) if (below := denominator(g, node, _ANY))]
         self._tape, self._registers = record(g, self._below), blank_registers(g)
         self._registers[list(probe)] = list(probe.values())
         play(record(g, {zero for _, zero in pairs}), self._registers)
@@ -137,7 +141,7 @@ class _Division:
                 continue
             dependent.add(node)
             image[node] = g.apply(op, image[a], image[b])
-            below = denominator(g, node)
+            below = denominator(g, node, _ANY)
             if a in poles or b in poles or (below in dependent and self._vanishes(image[below])):
                 left, right = (poles.get(operand, (image[operand], 0)) for operand in (a, b))
                 if combined := self._combined(op, left, right):

@@ -1,6 +1,7 @@
 """The shapes in which a problem's arguments may come."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from nlr.errors import ProblemError, located, suggestion
 from nlr.expressions.graph import Graph
-from nlr.expressions.parser import Parser, is_sympy
+from nlr.expressions.parser import Parser, is_sympy, sympy_name
 from nlr.expressions.pasted import unpasted
 from nlr.expressions.tokens import is_name, plain_name
 from nlr.series.kernel import Array
@@ -29,7 +30,8 @@ def as_list(value: Any) -> list[Any]:
 
 
 def as_name(value: Any) -> str:
-    name = str(value) if is_sympy(value) else value
+    name = sympy_name(value) if is_sympy(value) else value
+    name = re.sub(r"\[(\d+)\]$", r"\1", name) if isinstance(name, str) else name  # python-control's u[0]
     if not is_name(name):
         raise ProblemError(
             f"{value!r:.60} is not a name. Use letters, digits and _, and start with a letter."

@@ -90,7 +90,8 @@ class Model:
 
     def _singular(self, values: Array) -> set[int]:
         found = singularities(self.equations.graph, self._risky, values, self._sizes(values))
-        return self._quotients.nearly_singular(values) | {singularity.node for singularity in found}
+        quotients = self._quotients.nearly_singular(values) | self._quotients.singular_by_parameters(values)
+        return quotients | {singularity.node for singularity in found}
 
     def _regular_form(self, suspects: set[int], is_needed: bool) -> "Model | None":
         """Unless it `is_needed`, a form that only cancels a common factor, as in x^2/x, is not worth having."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlr.expressions.graph import Op
+from nlr.expressions.graph import Kind, Op
 from nlr.expressions.removable import Rewritten, denominator, without_removable
 from nlr.expressions.tape import blank_registers, play
 from nlr.model.equilibrium import Equilibrium
@@ -20,10 +20,17 @@ class Quotients:
         self._equilibrium, g = equilibrium, equilibrium.equations.graph
         pairs = [(node, below) for node in risky if (below := denominator(g, node))]
         self._nodes, self._below = np.array(pairs, int).reshape(-1, 2).T
-        plant = g.reachable(equilibrium.equations.plant) if pairs else []
+        plant = g.reachable(equilibrium.equations.plant)
+        self._by_parameters = [
+            (node, below) for node in plant if (below := denominator(g, node, Kind.PARAMETER))
+        ]
         has_function = any(g.nodes[node][0] > Op.NEG and g.varies(node) for node in plant)
         looked_at = pairs if has_function and len(pairs) * len(plant) <= _MOST_WORK else []
         self.simple = {node for node, below in looked_at if len(g.reachable([below])) <= _MOST_NODES}
+
+    def singular_by_parameters(self, values: Array) -> set[int]:
+        """As sin(a)/a is, where a sweep passes through a = 0."""
+        return {node for node, below in self._by_parameters if values[below] == 0}
 
     def nearly_singular(self, values: Array) -> set[int]:
         """Those whose denominators are small because a zero is near, and not as a light inertia is."""

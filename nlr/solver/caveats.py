@@ -29,7 +29,7 @@ def check_roundoff(point: OperatingPoint) -> None:
         )
         raise ProblemError(message, ("cost",), "no_solution")
     rates = slopes.dynamics if point.mass is None else np.linalg.solve(point.mass, slopes.dynamics)
-    a, acts = rates[:, :n], rates[:, n:].any(axis=1)
+    a, acts = rates[:, :n], np.count_nonzero(rates[:, n:], axis=1) > 0
     remark = "A slope that is only round-off, as cos(pi/2) is, counts as 0. "
     if modes := _cut_off(a.T, acts, equations.states, lambda real, margin: real >= -margin):
         raise out_of_reach(modes, bool(acts.any()), remark)

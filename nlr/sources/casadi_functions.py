@@ -1,6 +1,7 @@
 """CasADi's Functions, read from their lists of instructions."""
 
 import operator
+import re
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -32,10 +33,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 def sizes(function: Any) -> tuple[int, int]:
     """Of the state and the input."""
-    first = _has_time(function)
-    if function.n_in() < first + 2:
-        raise ProblemError(f"the Function has {function.n_in()} input(s). Give it [x, u] or [x, u, p].")
-    return function.numel_in(first), function.numel_in(first + 1)
+    x, u, *_ = _places(function)
+    return function.numel_in(x), function.numel_in(u)
 
 
 def from_casadi(
@@ -47,13 +46,14 @@ def from_casadi(
             f"the Function takes {found[0]} states and {found[1]} inputs, but the problem has {len(states)} and "
             f"{len(inputs)}. Give it [x, u] or [x, u, p]."
         )
-    first, scalar = _has_time(function), _expanded(function)
-    for i, names in enumerate((states, inputs), first):
+    places, scalar = _places(function), _expanded(function)
+    for i, names in zip(places, (states, inputs), strict=False):
         check_order(_symbols(function, i), names)
-    wanted = _parameter_names(function, range(first + 2, function.n_in()), declared)
+    wanted = _parameter_names(function, places[2:], declared)
 
     def arguments(t: Any, x: Any, u: Any, parameters: Parameters) -> list[list[Any]]:
-        return [[t]] * first + [list(x), list(u)] + [[parameters[name] for name in names] for names in wanted]
+        given = [list(x), list(u), *([parameters[name] for name in names] for names in wanted)]
+        return [given[places.index(i)] if i in places else [t] for i in range(function.n_in())]
 
     def on_numbers(*given: Any) -> Any:
         casadi = sys.modules["casadi"]
@@ -70,9 +70,19 @@ def check_order(own: Sequence[str], given: Sequence[str]) -> None:
         raise ProblemError(f"it takes {', '.join(own)} in that order. Declare them in the same order.")
 
 
-def _has_time(function: Any) -> int:
-    names = [function.name_in(0), *_symbols(function, 0)] if function.n_in() > 2 else []
-    return int(any(name in TIME_NAMES for name in names) and function.numel_in(0) == 1)
+def _places(function: Any) -> list[int]:
+    """Of the state, the input and the parameters: in that order, unless two are named x and u. Not of the time."""
+    names = [
+        {function.name_in(i), *(re.sub(r"_\d+$", "", name) for name in _symbols(function, i))}
+        for i in range(function.n_in())
+    ]
+    has_time = len(names) > 2 and not names[0].isdisjoint(TIME_NAMES) and function.numel_in(0) == 1
+    if len(places := list(range(has_time, len(names)))) < 2:
+        raise ProblemError(f"the Function has {len(names)} input(s). Give it [x, u] or [x, u, p].")
+    x, u = (
+        [i for i in places if names[i] <= {name, f"i{i}"} or function.name_in(i) == name] for name in "xu"
+    )
+    return list(dict.fromkeys(x + u + places)) if len(x) == len(u) == 1 else places
 
 
 def _symbols(function: Any, i: int) -> list[str]:
@@ -82,7 +92,7 @@ def _symbols(function: Any, i: int) -> list[str]:
     return [symbol.name() for symbol in function.mx_in(i).primitives()]
 
 
-def _parameter_names(function: Any, places: range, declared: Sequence[str]) -> list[list[str]]:
+def _parameter_names(function: Any, places: list[int], declared: Sequence[str]) -> list[list[str]]:
     """By the names of the symbols or of the inputs where those are declared, and else in the declared order."""
     counts = [function.numel_in(i) for i in places]
     for named in ([_symbols(function, i) for i in places], [[function.name_in(i)] for i in places]):
@@ -113,10 +123,39 @@ def _expanded(function: Any) -> Any:
             f"the Function has free symbols, {function.get_free()}. Make them its third input."
         )
     try:
-        return function if function.is_a("SXFunction") else function.expand()
+        return _as_scalars(function)
     except RuntimeError as error:
         reason = str(error).strip().splitlines()[-1].partition(": ")[2]
         raise _not_scalar(reason) from None
+
+
+def _as_scalars(function: Any) -> Any:
+    """As `expand`, which takes no linear solve of MX. Each is replaced by one of SX, also in what is called."""
+    casadi = sys.modules["casadi"]
+    if not function.is_a("MXFunction"):
+        return function if function.is_a("SXFunction") else function.expand()
+    symbols = function.mx_in()
+    results, done = function.call(symbols, True, False), dict[int, Any]()
+    while True:
+        whole = casadi.Function("whole", symbols, results)
+        nodes = map(whole.instruction_MX, range(whole.n_instructions()))
+        node = next((it for it in nodes if _needs_replacing(it) and hash(it) not in done), None)
+        if node is None:
+            return whole.expand()
+        operands = [node.dep(i) for i in range(node.n_dep())]
+        if node.is_call():
+            new = _as_scalars(node.which_function()).call(operands)
+            old = [node.get_output(i) for i in range(len(new))]
+        else:
+            b, a = (casadi.SX.sym("entry", it.sparsity()) for it in operands)
+            solve = casadi.Function("solve", [b, a], [casadi.solve(a.T if node.info()["tr"] else a, b)])
+            old, new = [node], [casadi.project(solve(*operands), node.sparsity())]
+        results, done[hash(node)] = casadi.graph_substitute(results, old, new), node
+
+
+def _needs_replacing(node: Any) -> bool:
+    is_solve = node.is_op(sys.modules["casadi"].OP_SOLVE)
+    return is_solve or (node.is_call() and node.which_function().is_a("MXFunction"))
 
 
 def _not_scalar(reason: str) -> ProblemError:

@@ -1,6 +1,7 @@
 """Matrices from .npy, .npz, .mat, .mtx and CSV files. None of the readers can run code."""
 
 import codecs
+import csv
 import os
 import re
 from collections.abc import Callable
@@ -12,12 +13,13 @@ import numpy as np
 from nlr.errors import ProblemError, suggestion
 
 MATRICES = ("A", "B", "Q", "R", "N", "mass_matrix", "quadratic")
-_OTHER_NAMES = {"mass_matrix": ("M", "E"), "quadratic": ("H",)}
+_OTHER_NAMES = {"mass_matrix": ("M", "E"), "quadratic": ("H", "N")}  # N is QQR's name
 _FILE = re.compile(
     r"(?P<path>.+\.(?P<kind>npy|npz|mat|mtx|mtx\.gz|csv|tsv|txt|dat|pkl|pickle|xlsx?|h5|hdf5|json|m))"
-    r"(?::\s*(?P<variable>\w+))?",
+    r"(?::\s*(?P<variable>[\w.]+))?",
     re.IGNORECASE,
 )
+_COMMENT = re.compile(r"^\s*[#%].*| +[#%] .*")  # but neither 50% nor a spreadsheet's #N/A after a delimiter
 _MOST_ENTRIES, _MOST_ROWS = 5_000_000, 10_000
 _SPARSE_FROM = 400  # entries; a larger matrix that is mostly 0 is kept as a list of the rest
 
@@ -76,10 +78,10 @@ def _chosen(names: list[str], asked: str | None, key: str, file: str) -> str:
     wanted = [asked] if asked else [key, *_OTHER_NAMES.get(key, ())]
     found = [name for name in wanted if name in names]
     found = found or [name for name in names if not asked and name.casefold() == key.casefold()]
-    if found:
-        return found[0]
-    # QQR calls its quadratic term N. Any other variable that is named for another key is not this one.
-    if len(names) == 1 and not asked and (names[0] not in MATRICES or (key, names[0]) == ("quadratic", "N")):
+    fields = [name for name in names if not asked and name.endswith(f".{key}")]
+    if found or len(fields) == 1:
+        return (found or fields)[0]
+    if len(names) == 1 and not asked and names[0].rpartition(".")[2] not in MATRICES:
         return names[0]
     if not any(names):
         raise ProblemError(f"{file} holds no named variable. Give a file with one matrix by its name alone.")
@@ -133,7 +135,11 @@ def _from_matlab(path: Path) -> Variables:
         if (start := file.read(10)).startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created")):
             kind = "Octave's text" if start.startswith(b"#") else "HDF5"
             raise ProblemError(f"{path} is in {kind} format. Save it with `save -v7`.")
-    return {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
+    variables = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
+    for name in [name for name, value in variables.items() if value.dtype.names and value.size == 1]:
+        struct = variables.pop(name)
+        variables |= {f"{name}.{field}": struct[field].item() for field in struct.dtype.names}
+    return variables
 
 
 def _from_market(path: Path) -> Variables:
@@ -149,17 +155,17 @@ def _from_text(path: Path) -> Variables:
     data = path.read_bytes()
     is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace").replace("−", "-")
-    lines = [(i, re.split("[#%]", line)[0]) for i, line in enumerate(text.splitlines(), 1)]
+    lines = [(i, _COMMENT.sub("", line)) for i, line in enumerate(text.splitlines(), 1)]
     lines = [(i, line.rstrip(";, \t")) for i, line in lines if line.strip(";, \t")]
     body = "\n".join(line for _, line in lines)
-    delimiter = (
-        ";" if ";" in body else "\t" if re.search(r"[^,\s] *\t", body) else "," if "," in body else None
-    )
-    rows = [(i, [cell.strip(' \t"') for cell in line.split(delimiter)]) for i, line in lines]
-    has_labels = len(rows) > 1 and not rows[0][1][0] and len(rows[0][1]) == len(rows[1][1])
-    if rows and (has_labels or all(_number(cell) is None for cell in rows[0][1])):
+    is_spaced = "," not in body or re.search(r"(?m)^ *[-+.,\deE]*\d +[-+.\d]", body)
+    delimiter = ";" if ";" in body else "\t" if re.search(r"[^,\s] *\t", body) else None if is_spaced else ","
+    rows = [(i, _cells(line, delimiter)) for i, line in lines]
+    while len(rows) > 1 and all(_number(cell) is None for cell in rows[0][1]) and not _has_index(rows):
         del rows[0]
-    if has_labels or all(len(cells) > 1 and _number(cells[0]) is None for _, cells in rows):
+    if _has_index(rows):
+        rows = [(i, cells[1:]) for i, cells in rows[1:]]
+    while rows and all(len(cells) > 1 and _is_label(cells[0]) for _, cells in rows):
         rows = [(i, cells[1:]) for i, cells in rows]
     for i, cells in rows:
         if len(cells) != len(rows[0][1]):
@@ -171,10 +177,35 @@ def _from_text(path: Path) -> Variables:
     return {"": np.array([[_number(cell) for cell in cells] for _, cells in rows], float)}
 
 
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
+    )
+    return [cell.strip(' \t"') for cell in cells]
+
+
+def _is_label(cell: str) -> bool:
+    return _number(cell) is None and not re.match(r"[-+.(\d]", cell)
+
+
+def _has_index(rows: list[tuple[int, list[str]]]) -> bool:
+    """Whether an empty corner has labels beside and below it. A 0 that was left blank has other numbers there."""
+    if len(rows) < 2 or rows[0][1][0] or len(rows[0][1]) != len(rows[1][1]):
+        return False
+    top, left = rows[0][1][1:], [cells[0] for _, cells in rows[1:]]
+    return all(left) and (all(map(_is_label, top)) or _counts(top, left))
+
+
+def _counts(top: list[str], left: list[str]) -> bool:
+    """Whether the columns, and the rows unless they have names, are numbered from 0 or 1."""
+    sides = [top] if all(map(_is_label, left)) else [top, left]
+    return any(all(side == [str(first + k) for k in range(len(side))] for side in sides) for first in (0, 1))
+
+
 def _number(cell: str) -> float | None:
-    """A comma that is no delimiter is the decimal mark."""
+    """A comma that is no delimiter is the decimal mark. Fortran writes the exponent with D."""
     try:
-        return float(cell.replace(",", "."))
+        return float(cell.replace(",", ".").replace("D", "e"))
     except ValueError:
         return None
 

@@ -10,7 +10,7 @@ from sympy.printing.str import StrPrinter
 
 from nlr.errors import ProblemError
 from nlr.expressions.functions import is_known
-from nlr.expressions.parser import MAX_NESTING
+from nlr.expressions.parser import MAX_NESTING, sympy_name
 
 _TIME = ("t", "time")
 
@@ -110,10 +110,8 @@ def _renamed(expression: Any, seen: dict[Any, Any], depth: int) -> Any:
     if depth > MAX_NESTING:
         return expression
     if expression not in seen:
-        if _is_dynamic(expression):
-            found = sympy.Symbol(expression.name)
-        elif expression.is_Derivative and _is_dynamic(expression.expr):
-            found = sympy.Symbol(f"{expression.expr.name}_{'d' * expression.derivative_count}ot")
+        if _is_dynamic(expression.expr if expression.is_Derivative else expression):
+            found = sympy.Symbol(sympy_name(expression))
         elif expression.is_Derivative and not (done := expression.doit()).is_Derivative:
             found = _renamed(done, seen, depth + 1)
         else:

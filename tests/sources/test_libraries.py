@@ -44,7 +44,7 @@ def test_a_nonlinear_system_brings_its_parameters():
 def test_a_parameter_that_is_needed_as_a_number_stays_a_constant():
     def update(t, x, u, params):
         force = sum(params["gains"][i] * np.sin(x[0]) for i in range(params["count"]))
-        return [x[1], force + params["b"] * u[0] * math.sqrt(params["one"])]
+        return [x[1], force + params["b"] * u[0] * math.gamma(params["one"])]
 
     params = {"gains": np.array([0.5, 1.5]), "count": 2, "b": 1, "one": 1.0, "label": "arm"}
     system = control.nlsys(update, None, states=2, inputs=1, params=params)

@@ -88,7 +88,7 @@ class Trap:
         ("a.npy", lambda path: np.save(path, np.ones((2, 3))), "2 by 2.*found 2 by 3"),
         ("a.npz", lambda path: np.savez(path, F=A, G=B), "no variable 'A'. It holds F, G.*a.npz:F"),
         ("a.npz", lambda path: np.savez(path, Q=A), "no variable 'A'"),
-        ("a.mat", lambda path: io.savemat(path, {"A": {"inner": A}}), "not a matrix of numbers"),
+        ("a.mat", lambda path: io.savemat(path, {"A": "text"}), "not a matrix of numbers"),
         ("a.mat", lambda path: path.write_bytes(b"MATLAB 7.3 MAT-file"), "save -v7"),
         ("a.mat", lambda path: path.write_bytes(b"nonsense"), "cannot be read"),
         ("a.mtx", lambda path: path.write_text("nonsense"), "cannot be read"),

@@ -154,7 +154,7 @@ def swallowing(x, u):
 
 
 def into_floats(x, u):
-    rates = A[0, :2].copy()
+    rates = np.zeros(2, complex).real
     rates[:] = x[1], u[0]
     return rates
 

@@ -14,9 +14,11 @@ from nlr.expressions.graph import ROUNDED_ZEROS
 from nlr.sources.tracing import linear
 from nlr.sources.tracing.terms import Term, branch, call
 
+CIRCULAR = ("sin", "cos", "tan")
 _ON_OBJECTS = {"add", "subtract", "multiply", "divide", "negative", "positive", "conjugate"}
 _BRANCHING = ("less", "greater", "equal", "not_equal", "logical", "is", "signbit")
 _IN_PLACE = (np.fill_diagonal, np.copyto, np.put)
+_VIEWS = (np.asarray, np.reshape, np.ravel, np.squeeze, np.transpose, np.split, np.hsplit, np.vsplit)
 _SCALAR_FORMS: dict[str, Callable[..., Any]] = {
     "power": operator.pow,
     "float_power": operator.pow,
@@ -66,6 +68,14 @@ def without_residues(function: Callable[..., Any], /, *arguments: Any, **options
     return 0.0 if isinstance(result, float) and abs(result) in ROUNDED_ZEROS else result
 
 
+def from_math(function: Callable[..., Any], /, *arguments: Any) -> Any:
+    """One of `math`'s functions, which may be applied to parameters, though not to states."""
+    terms = list(terms_in(arguments))
+    if terms and not any(term.trace.graph.varies(term.node) for term in terms):
+        return call(function.__name__, *arguments)
+    return without_residues(function, *arguments) if function.__name__ in CIRCULAR else function(*arguments)
+
+
 def terms_in(value: Any) -> Iterator[Term]:
     if isinstance(value, Term):
         yield value
@@ -94,7 +104,8 @@ def _lifted(value: Any) -> Any:
 def library_call(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
     """What one of NumPy's or SciPy's functions would return."""
     dtype: type = float
-    if function in _IN_PLACE or any(True for _ in terms_in([*arguments, *options.values()])):
+    is_view = function in _VIEWS and any(isinstance(argument, Traced) for argument in arguments)
+    if is_view or function in _IN_PLACE or any(True for _ in terms_in([*arguments, *options.values()])):
         dtype, function = object, _traceable(function)
         arguments = tuple(object if _is_float(argument) else argument for argument in arguments)
         options = {name: object if _is_float(option) else option for name, option in options.items()}
@@ -104,7 +115,12 @@ def library_call(function: Callable[..., Any], /, *arguments: Any, **options: An
 
 def _traceable(function: Callable[..., Any]) -> Callable[..., Any]:
     name = getattr(function, "__name__", "")
-    if ".linalg" in str(getattr(function, "__module__", "")) and name in ("solve", "inv", "det"):
+    if ".linalg" in str(getattr(function, "__module__", "")) and name in (
+        "solve",
+        "inv",
+        "det",
+        "matrix_power",
+    ):
         return getattr(linear, name)
     if function is np.sinc:
         return np.frompyfunc(lambda a: call("np.sinc", a) if isinstance(a, Term) else np.sinc(a), 1, 1)
@@ -150,6 +166,7 @@ def _holds_values(operand: Any, method: str) -> bool:
 
 
 Term.__array_ufunc__ = _ufunc_call  # type: ignore[attr-defined]
+Term.as_array = traced  # type: ignore[attr-defined]
 
 
 def flattened(result: Any) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Linear systems whose entries are traced. SciPy's options, which are hints, are passed over."""
+"""Linear systems whose entries are traced. SciPy's hints are passed over."""
 
 from functools import cache
 from typing import Any
@@ -12,9 +12,9 @@ from nlr.sources.tracing.terms import Term
 _MOST_BY_COFACTORS = 5
 
 
-def solve(a: Any, b: Any, **_: Any) -> Array:
+def solve(a: Any, b: Any, transposed: bool = False, **_: Any) -> Array:
     """A pivot of a general matrix may pass through 0 where the solution is regular, so a small one has none."""
-    matrix, right = _square(a), np.array(b, dtype=object)
+    matrix, right = _square(a).T if transposed else _square(a), np.array(b, dtype=object)
     if right.ndim not in (1, 2) or len(right) != len(matrix):
         raise ValueError(f"solve has a matrix of shape {matrix.shape}, but a right side of {right.shape}")
     at_rest = _at_rest(matrix)
@@ -30,6 +30,10 @@ def solve(a: Any, b: Any, **_: Any) -> Array:
 
 def inv(a: Any, **_: Any) -> Array:
     return solve(a, np.eye(len(a)))
+
+
+def matrix_power(a: Any, n: int) -> Array:
+    return np.linalg.matrix_power(inv(a) if n < 0 else _square(a), abs(n))
 
 
 def det(a: Any, **_: Any) -> Any:

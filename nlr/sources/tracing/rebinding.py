@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from nlr.sources.tracing.arrays import Float, library_call, without_residues
+from nlr.expressions.functions import NAMES
+from nlr.sources.tracing.arrays import CIRCULAR, Float, from_math, library_call, traced, without_residues
 from nlr.sources.tracing.terms import LIBRARIES, is_users
 
 _DEEPEST = 40
-_CIRCULAR = (np.sin, np.cos, np.tan, math.sin, math.cos, math.tan)
 
 
 def rebound(function: Any) -> Any:
@@ -28,6 +28,10 @@ def rebound(function: Any) -> Any:
 
 def _is_library(module: object) -> bool:
     return str(module).partition(".")[0] in LIBRARIES
+
+
+def _may_change(value: Any) -> bool:
+    return callable(value) or isinstance(value, np.ndarray) or is_users(type(value).__module__)
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
@@ -50,8 +54,10 @@ class _Copies:
         self._made: dict[int, tuple[Any, Any]] = {}  # the original is held so that its id stays its own
         self._depth = 0
         self._builtins = vars(builtins) | {"float": Float, "__import__": lambda *it: self.of(__import__(*it))}
-        for function in _CIRCULAR:
+        for function in (getattr(np, name) for name in CIRCULAR):
             self._keep(function, partial(without_residues, function))
+        for function in (getattr(math, name) for name in NAMES & vars(math).keys()):
+            self._keep(function, partial(from_math, function))
 
     def of(self, value: Any) -> Any:
         if id(value) in self._made:
@@ -70,9 +76,13 @@ class _Copies:
         if kind is ModuleType:
             is_entered = value is math or _is_library(value.__name__) or is_users(value.__name__)
             return _Module(value, self) if is_entered else value
-        if kind in (list, tuple) and any(map(callable, value)):
+        if (
+            kind is np.ndarray and value.dtype == float and value.ndim
+        ):  # it, or a copy of it, may be filled in
+            return self._keep(value, traced(value))
+        if kind in (list, tuple) and any(map(_may_change, value)):
             return kind(map(self.of, value))
-        if kind is dict and any(map(callable, value.values())):
+        if kind is dict and any(map(_may_change, value.values())):
             return {key: self.of(entry) for key, entry in value.items()}
         if kind is SimpleNamespace:
             return SimpleNamespace(**{name: self.of(entry) for name, entry in vars(value).items()})
@@ -129,5 +139,7 @@ class _Copies:
                 setattr(subclass, name, self.of(member))
             elif type(member) is staticmethod:
                 setattr(subclass, name, staticmethod(self.of(member.__func__)))
+            elif type(member) is property:
+                setattr(subclass, name, member.getter(self.of(member.fget)))
         vars(copy).update({name: self.of(entry) for name, entry in vars(instance).items()})
         return copy

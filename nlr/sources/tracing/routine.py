@@ -12,6 +12,7 @@ from nlr.expressions.tape import magnitudes
 from nlr.model.arguments import as_mapping
 from nlr.model.equations import Equations
 from nlr.sources.tracing.arrays import flattened, traced
+from nlr.sources.tracing.rebinding import rebound
 from nlr.sources.tracing.terms import Trace, users_line
 
 # How far from the equilibrium each check is made, in units of the equilibrium where it is not 0.
@@ -48,6 +49,19 @@ class Routine(NamedTuple):
 
     on_terms: Form
     on_numbers: Form
+
+    def given(self, constants: Mapping[str, Any], scalar: bool) -> "Routine":
+        """With more parameters, which are not traced. If `scalar`, a lone state or input is not in a vector."""
+
+        def adapted(form: Form, extra: Mapping[str, Any]) -> Form:
+            def call(t: Any, x: Any, u: Any, parameters: Parameters) -> Any:
+                parameters.update(extra)
+                x, u = (it[0] if scalar and len(it) == 1 else it for it in (x, u))
+                return form(t, x, u, parameters)
+
+            return call
+
+        return Routine(adapted(self.on_terms, rebound(dict(constants))), adapted(self.on_numbers, constants))
 
 
 class NumbersWanted(Exception):

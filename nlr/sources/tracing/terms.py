@@ -115,6 +115,10 @@ def _as_number(term: "Term") -> NoReturn:
 
 def _operator(op: Op, reflected: bool = False) -> Callable[["Term", Any], Any]:
     def method(self: "Term", other: Any) -> Any:
+        if isinstance(other, str):
+            raise ProblemError(
+                f"it computes with the text {other!r:.30}. Take a parameter by name, as p['m']."
+            )
         if not isinstance(other, Term | Real | np.bool_):
             return NotImplemented
         nodes = self.node, self.trace.node(other)
@@ -145,7 +149,7 @@ class Term:
     def __neg__(self) -> "Term | float":
         return self.trace.scalar(self.trace.graph.neg(self.node))
 
-    def _itself(self, *_: Any) -> "Term":
+    def _itself(self, *_: Any, **__: Any) -> "Term":
         return self
 
     __add__, __radd__ = _operator(Op.ADD), _operator(Op.ADD, reflected=True)
@@ -164,6 +168,8 @@ class Term:
 
     def __getattr__(self, name: str) -> Any:
         """On an array of objects, np.sin calls each entry's `sin`."""
+        if name in ("astype", "dot", "flatten", "ravel", "reshape", "transpose"):
+            return getattr(self.as_array(), name)
         if name not in functions.NAMES:
             raise AttributeError(f"a traced number has no attribute '{name}'")
         return lambda *others: call(name, self, *others)
