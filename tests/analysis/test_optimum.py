@@ -91,3 +91,20 @@ def test_at_and_next_to_the_equilibrium():
 def test_refusals(x0):
     with pytest.raises(nlr.ProblemError, match="x0"):
         nlr.Problem(**CART_POLE).solve(1).optimum(x0)
+
+
+def test_the_cheaper_way_round():
+    """Between the kink and the fold, following the minimum out from the equilibrium gives the dearer path."""
+    arguments, _, _, _ = reference("van_der_pol")
+    solution = nlr.Problem(**arguments).solve(1)
+    braking, swinging = solution.optimum([1.15, -2.97]), solution.optimum([1.0, -2.97])
+    assert braking.x[:, 0].min() > -1 > swinging.x[:, 0].min()
+    assert "cheapest" in swinging.reason
+
+
+def test_a_start_just_past_what_the_limit_can_hold():
+    weak = nlr.Problem(
+        ["x", "v"], ["u"], ["v", "sin(x) - 0.1*v + u"], "(x^2 + v^2 + u^2)/2", saturation={"u": 0.5}
+    )
+    best = weak.solve(1).optimum([0.04, 0.64])
+    assert best.found and best.x[:, 0].max() > np.pi  # it falls, and swings back

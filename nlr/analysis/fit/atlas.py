@@ -13,7 +13,7 @@ from nlr.series.kernel import Array
 
 APART = 0.01  # the disagreement above which a kink may lie between two starts
 _NEIGHBOURS = 8
-_PATIENCE = 6  # fruitless long searches, after which a start that its neighbours cannot reach is given up
+_PATIENCE = 4  # fruitless long searches, after which a start that its neighbours cannot reach is given up
 
 
 class Example(NamedTuple):
@@ -59,8 +59,21 @@ class Atlas:
             if best:
                 pool.append(example := self.example(best))
                 found[i] = example
+        self._retry(starts, found, pool)
         self._spread_cheaper_families(found, known)
         return found
+
+    def _retry(self, starts: Array, found: list[Example | None], pool: list[Example]) -> None:
+        """From the dearest neighbour, since a start that no cheap path reaches may lie on a longer way round."""
+        patience = _PATIENCE
+        for i in [i for i, example in enumerate(found) if example is None and pool]:
+            dearest = max(self.nearest(starts[i], pool)[0], key=lambda it: it.cost)
+            here = self._solver.newton.evaluate(dearest.path)
+            if there := self._solver.continued(here, starts[i], 3 * SHORT):
+                pool.append(example := self.example(there))
+                found[i] = example
+            if not (patience := patience + (1 if there else -1)):
+                return
 
     def nearest(self, start: Array, pool: Sequence[Example]) -> tuple[list[Example], Array]:
         starts = np.reshape([it.path.start for it in pool], (-1, len(start)))

@@ -32,6 +32,7 @@ class Training:
 
     def __init__(self, lessons: Lessons, tell: Callable[[str], None]) -> None:
         self.lessons, self._tell, self._solver = lessons, tell, lessons.search.solver
+        self._needed: dict[int, int] = {}  # the batches that an order has been given
 
     def _judged(self, basis: Basis, coefficients: Coefficients, batch: int, share_lost: float) -> Candidate:
         law, examples = basis.law(coefficients), self.lessons.batch(batch)
@@ -48,6 +49,7 @@ class Training:
         batches, most = self.lessons.fewest_batches(order), 8 if self._solver.n > 4 else 4
         while batches <= most:
             basis, coefficients, own_gaps = self._regressed(order, batches)
+            self._needed[order] = batches
             if not suffices(own_gaps):
                 break
             candidate = self._judged(basis, coefficients, batches, 0)
@@ -61,12 +63,14 @@ class Training:
         return None
 
     def _plain(self, order: int) -> Candidate:
-        batches = max(self.lessons.fewest_batches(order), _BATCHES if self._solver.n <= 4 else 4)
+        batches = max(self._needed.get(order, 0), self.lessons.fewest_batches(order), _BATCHES)
         return self._judged(*self._regressed(order, batches)[:2], batches, 0.25)
 
     def _switched(self, orders: Sequence[int]) -> Iterator[Candidate]:
         """Nothing where V has no kink. An order that plainly falls short is passed over, unless it is the last."""
         orders = [k for k in orders if k > 1 and terms(self._solver.n, k) <= _MOST_SWITCHED_TERMS]
+        if not orders:
+            return
         self._tell("looking for kinks of the optimal cost")
         kinks, nodes = self.lessons.kinks(_BATCHES)
         for order in orders if len(kinks) >= _FEWEST_KINKS else ():

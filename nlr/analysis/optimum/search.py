@@ -59,12 +59,19 @@ class Search:
         yield solver.solve(self.under_lqr(start), ROUGH, LONG)
         yield solver.solve(self._slowed(start, 3), ROUGH, 2 * SHORT)
 
-    def last_resorts(self, start: Array) -> Iterator[Iterate | None]:
+    def _last_resorts(self, start: Array) -> Iterator[Iterate | None]:
         solver = self.solver
         yield solver.continued(None, start, LONG)
         yield solver.solve(replace(Path.at_rest(solver.mesh, solver.n, solver.m), start=start), ROUGH, LONG)
         for factor in (3, 10, 30):
             yield solver.solve(self._slowed(start, factor), ROUGH, LONG)
+
+    def _from_beyond(self, start: Array) -> Iterator[Iterate | None]:
+        """Just past where a limited input can hold it, the plant must fall and swing back. No direct guess does."""
+        solver = self.solver
+        for turn in (1.5 * start, 2.5 * start):
+            there = solver.solve(self._slowed(turn, 3), ROUGH, 2 * SHORT)
+            yield there and solver.continued(there, start, LONG)
 
     def _is_nearly_linear(self, here: Iterate) -> bool:
         start = here.path.start
@@ -98,8 +105,8 @@ class Search:
         known: list[Iterate] = []
         for found in self.first(start):
             _note(known, found)
-        if not known:
-            for found in self.last_resorts(start):
+        for resort in (self._last_resorts, self._from_beyond):
+            for found in () if known else resort(start):
                 _note(known, found)
         if not known or (len(known) == 1 and self._is_nearly_linear(known[0])):
             return known
