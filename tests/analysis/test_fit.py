@@ -22,7 +22,7 @@ from tests.problems import HELD_ARM, LEVITATION, TWO_INPUTS, scalar
 
 
 def check_goals(gaps):
-    assert np.median(gaps) <= 0.005 and -1e-4 < min(gaps) and max(gaps) <= 0.02
+    assert np.median(gaps) <= 0.005 and min(gaps) > -1e-4 and max(gaps) <= 0.02
 
 
 def check_reference(fitted, name):
@@ -126,7 +126,7 @@ def test_the_same_bits_from_any_solved_order_and_with_progress(quadratic, monkey
 
 
 def test_a_linear_plant_gets_lqr():
-    fitted = scalar("x + u").solve(1).fit({"x": 5})
+    fitted = scalar("x + u").solve(1).fit({"x": [0, 5]})  # one corner is the equilibrium
     assert fitted.order == 1 and fitted.validation.worst_gap < 1e-4
 
 
@@ -163,9 +163,10 @@ def test_a_slanted_part_is_worded():
             {"angle": 2, "rate": 2e4},
         ),
         ({**TWO_INPUTS, "saturation": {"u": 1.5}}, {"a": 0.4, "b": 0.5}),
+        ({"states": ["x"], "inputs": ["u"], "dynamics": ["x^3 + u"], "cost": "x^2 + u^2"}, {"x": 100}),
         (CART_POLE, {"s": 1, "theta": 0.5, "v": 1, "omega": 0.5}),
     ],
-    ids=["non-affine", "badly scaled", "two inputs", "mass matrix"],
+    ids=["non-affine", "badly scaled", "two inputs", "very wide", "mass matrix"],
 )
 def test_other_kinds_of_plant(arguments, region):
     solution = nlr.Problem(**arguments).solve(1)

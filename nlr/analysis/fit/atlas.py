@@ -9,6 +9,7 @@ from nlr.analysis.optimum.newton import Iterate
 from nlr.analysis.optimum.path import Path
 from nlr.analysis.optimum.search import ALIKE, SHORT, Search
 from nlr.analysis.optimum.solver import ROUGH
+from nlr.model.region import Region
 from nlr.series.kernel import Array
 
 APART = 0.01  # the disagreement above which a kink may lie between two starts
@@ -35,6 +36,12 @@ class Atlas:
     def __init__(self, search: Search, tell: Callable[[str], None]) -> None:
         self.search, self._solver, self._tell = search, search.solver, tell
         self._count = 0
+
+    def starts(self, region: Region, count: int, seed: int) -> Array:
+        """A quarter of them at most are corners. One that is the equilibrium itself is moved off it."""
+        deviations = region.sample(count, seed, corner_every=4) - region.equilibrium
+        deviations[~deviations.any(axis=1)] = ((region.low + region.high) / 2 - region.equilibrium) / 50
+        return deviations / self._solver.unit
 
     def example(self, found: Iterate) -> Example:
         curvature = np.abs(np.diagonal(found.terms.curvature, axis1=-2, axis2=-1))

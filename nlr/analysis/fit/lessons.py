@@ -35,19 +35,19 @@ class Lessons:
         self._pathless: list[Array] = []
         self.nodes = cache(lambda batches: Nodes(self._solver, self.examples(batches)))
 
-    def _sample(self, count: int, seed: int) -> Array:
-        return (self._region.sample(count, _SEED + seed, 4) - self._region.equilibrium) / self._solver.unit
-
     def batch(self, index: int) -> list[Example]:
         while (done := len(self._batches)) <= index:
             # Each batch has its own stretch, so that no two share their corners.
-            starts = (1 + _MARGIN / (1 + 4 * done)) * self._sample(self._size, done)
-            # In many states, no start of a box lies near its middle.
+            starts = (1 + _MARGIN / (1 + 4 * done)) * self._atlas.starts(
+                self._region, self._size, _SEED + done
+            )
+            # In many states no start of a box lies near its middle, and in a wide box none near the equilibrium.
             starts[3::8] *= np.linspace(0.15, 1, len(starts[3::8]))[:, None]
+            starts[7::8] *= np.geomspace(1e-3, 0.15, len(starts[7::8]))[:, None]
             found = self._atlas.paths(starts, self.examples(done), 0 if done else _SCOUTS)
             self._pathless.append(starts[[it is None for it in found]])
             self._batches.append(list(filter(None, found)))
-            if len(self._batches[-1]) < 4:
+            if len(self._batches[-1]) < 2:
                 raise ProblemError(
                     f"a path to the equilibrium was found from only {len(self._batches[-1])} of {self._size} starts, "
                     "so there is nothing to fit. Give a smaller region, or wider input limits.",

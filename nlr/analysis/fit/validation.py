@@ -57,7 +57,7 @@ def validate(
 ) -> Validation:
     """`guides` serve only as first guesses. `suspects` are further starts that may be lost, in the solver's units."""
     solver, trials, rest = atlas.search.solver, Trials(atlas.search, law), region.equilibrium
-    starts = _INSET * (region.sample(VALIDATION_STARTS, _SEED, 4) - rest) / solver.unit
+    starts = _INSET * atlas.starts(region, VALIDATION_STARTS, _SEED)
     gaps, recoverable, visited, lost_by_guard = [], [], [region.low, region.high], 0
     lqr = Trials(atlas.search, replace(law, order=1, gives=Gives.INPUT, switch=None))
     for start, optimal in zip(starts, atlas.paths(starts, guides), strict=True):
