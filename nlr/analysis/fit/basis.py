@@ -13,7 +13,7 @@ from nlr.series.monomials import monomials
 from nlr.series.taylor import Series
 
 # Bounds the cancellation among the terms, so that single precision can sum them.
-_RIDGE = 1e-12
+_RIDGE = 5e-11
 _IDLE = 1e-4  # a price on a jump's size, so that each polynomial stays tame on the other's side
 NO_SWITCH = np.empty(0)
 _CHUNK = 2**18  # values of monomials at a time
@@ -94,6 +94,9 @@ class Basis:
         while left.any():
             first = stakes[:, np.argmax(left)]
             alike = left & np.isclose(stakes, first[:, None], rtol=1e-3, atol=0, equal_nan=True).all(axis=0)
+            # The ridge weighs a coefficient, relative to the largest w, against an error, relative to w itself.
+            squares = targets.w[:, np.argmax(left)] ** 2
+            ridge = _RIDGE * (first @ squares / squares.max() if squares.any() else 1)
             gram, moments, root = np.zeros(2 * found.shape[1:]), np.zeros_like(found[alike]), np.sqrt(first)
             for some, block in self._blocks(targets.x):
                 design = block[solver.n :] * root[some]
@@ -103,7 +106,7 @@ class Basis:
                 moments += (beyond_lqr[some, alike] * root[some, None]).T @ design.T
             if len(side):
                 gram[size:, size:] += _IDLE * gram[:size, :size]
-            gram[np.diag_indices(len(gram))] += _RIDGE + 1e-13 * np.diag(
+            gram[np.diag_indices(len(gram))] += ridge + 1e-13 * np.diag(
                 gram
             )  # the latter outweighs round-off
             found[alike] = linalg.cho_solve(linalg.cho_factor(gram, overwrite_a=True), moments.T).T
