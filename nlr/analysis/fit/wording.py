@@ -73,7 +73,7 @@ def _where(chosen: Array, others: Array, region: Region, states: Sequence[str]) 
     """Half-spaces that hold chosen starts and no other, and examples of what they leave."""
     if not len(others):
         return "throughout the region"
-    normals, parts = np.array(list(_normals(region.scale))), []
+    normals, parts = np.array(list(_normals(region.scale))), list[str]()
     edges = (others @ normals.T).max(axis=0)
     while len(chosen) and len(parts) < _MOST_PARTS:
         heights = chosen @ normals.T
@@ -105,7 +105,7 @@ def _normals(scale: Array) -> Iterator[Array]:
 
 def _inequality(normal: Array, outside: float, inside: float, states: Sequence[str]) -> str:
     """Its bound is the shortest number between the last height outside it and the first inside."""
-    first, *second = np.flatnonzero(normal)
+    first, *second = np.flatnonzero(normal).tolist()
     sign, text = normal[first], states[first]
     for j in second:
         factor = sign * normal[j]

@@ -85,7 +85,7 @@ class PathSolver:
             elif converged and self._has_arrived(here):
                 return here
             elif converged:
-                left, extent = self.length(guess.edges[-1]), self.length(guess.edges).max()
+                left, extent = float(self.length(guess.edges[-1])), float(self.length(guess.edges).max())
                 setbacks += left > 0.98 * nearest
                 if setbacks > 1:
                     return None
