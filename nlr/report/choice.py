@@ -93,14 +93,16 @@ def nearest_miss(runs: Runs, among: Array) -> Design:
     """The design that stabilises the most starts, and then passes its limits by the least."""
     best = among & (runs.stabilised == runs.stabilised[among].max())
     best &= runs.excess == runs.excess[best].min()
-    point = runs.points.nearest(np.asarray(best.any(axis=1)), runs.points.varied)
+    point = runs.points.nearest(best.any(axis=1), runs.points.varied)
     laws = np.flatnonzero(best[point])
     return Design(point, int(laws[runs.score[point, laws].argmin()]))
 
 
 def _held(points: Points, designs: Array, names: list[str]) -> Array:
     """Those designs at which some parameters are as near to their defaults as any design has them."""
-    return np.asarray(designs & points.alike(points.nearest(designs.any(axis=1), names), names)[:, None])
+    return np.asarray(
+        designs & points.alike(points.nearest(np.asarray(designs.any(axis=1)), names), names)[:, None]
+    )
 
 
 def write_choice(store: str | PathLike[str], path: str | PathLike[str]) -> None:

@@ -138,7 +138,7 @@ def legend(figure: Figure, columns: int = 7) -> None:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
-        place: Any = {"loc": "upper center", "borderaxespad": 0.1, "columnspacing": 1.3, "handletextpad": 0.5}
+        place: Any = {"loc": "upper center", "borderaxespad": 0.1, "columnspacing": 0.9, "handletextpad": 0.5}
         figure.legend(entries.values(), entries.keys(), ncols=columns, **place)
 
 

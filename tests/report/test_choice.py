@@ -117,6 +117,13 @@ def test_a_wrong_plants_offset_is_reported(study):
     assert "only for k = 1" in requiring(store, offset={"x": 0.01})[1][DESIGN]
 
 
+def test_a_start_beyond_the_actuator_is_named(study):
+    keys = {"dynamics": ["x + u"], "saturation": {"u": 1}, "sweep": {}}
+    choice, text = chosen(study({"initial_states": [[0.5], [2]], "optimum": True}, **keys))
+    assert choice is None and "with 1 of 2 starts. From (2) it diverges" in text[DESIGN]
+    assert "ease a limit" in text[DESIGN] and "`fit`" not in text[DESIGN]
+
+
 def test_a_short_horizon_is_no_failure(study):
     choice, text = chosen(study({"horizon": 0.5}, sweep={}))
     assert choice is None and "the horizon is too short to tell" in text[DESIGN]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from nlr.quantities import counted
 from nlr.report import style
 from nlr.report.parts import Finding
 from nlr.report.reading import Array
@@ -82,8 +83,8 @@ def attraction(results: Results) -> Plot | None:
     return Plot(
         figure,
         f"The region of attraction of each law{results.where(results.focus.point)}, {caption}. It is empirical: "
-        f"found by simulation along {len(search.rays):,} rays. A hollow mark is a lower bound, where no start was "
-        "seen to fail.",
+        f"found by simulation along {counted(len(search.rays), 'ray')}. A hollow mark is a lower bound, where no "
+        "start was seen to fail.",
     )
 
 
@@ -138,7 +139,9 @@ def finding(results: Results) -> Finding | None:
         return "at least " * (not search.bounded[law, search.reach[law].argmin()]) + size
 
     unit = "of the way to the region’s edge" if has_region else "away"
-    said = [f"Starts were tried along {len(search.rays):,} rays{results.where(results.focus.point)}."]
+    said = [
+        f"Starts were tried along {counted(len(search.rays), 'ray')}{results.where(results.focus.point)}."
+    ]
     if whole := listed((search.laws[i].name for i in laws if is_whole[i]), 12):
         said.append(f"Recovered out to the region’s edge along all: {whole}.")
     if short := listed((f"{reach(i)} with {search.laws[i].name}" for i in laws if not is_whole[i]), 12):

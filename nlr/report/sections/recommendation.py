@@ -6,6 +6,7 @@ from nlr.expressions.tokens import plain_name
 from nlr.quantities import counted
 from nlr.report.choice import WORTHWHILE, Choice, Design, choose, freedom, least
 from nlr.report.parts import Finding
+from nlr.report.reading import Array
 from nlr.report.results import Results
 from nlr.report.sections.closed_loop.optimum import optimal_costs
 from nlr.report.sections.closed_loop.recheck import recheck
@@ -33,7 +34,9 @@ def finding(results: Results, doubts: list[str]) -> Finding:
     details = [_reason(results, choice), *cautions, *_price_of_limits(results, choice), " ".join(checks)]
     if runs.loop.sample_time is None:
         details[-1] += " To try your sample rate, add `sample_time` under `simulate`."
-    details += _unsettled(results, choice) + _assumed(results, choice) + _other_conditions(results, choice)
+    details += (
+        _unsettled(results, choice.compared) + _assumed(results, choice) + _other_conditions(results, choice)
+    )
     answer, command = capitalised(name + results.where(index)), results.export_command("--recommended")
     answer += ", with a caution" * bool(cautions)
     return Finding(_QUESTION, answer, details, "closed-loop", bool(cautions), command)
@@ -46,6 +49,8 @@ def _unsimulated(results: Results) -> Finding:
     order = results.orders[int(good.argmax()) if good.any() else -1]
     answer = "No design is recommended, since nothing was simulated"
     details = ["Add `simulate` to the study, with a `region` and `samples`, to compare LQR and each order."]
+    if "weight" in results.study.roles.values():
+        details[0] += " An `objective` there compares the weights too."
     if results.has("closed_loop_cost"):
         answer = "No design is recommended: an earlier nlr wrote this store"
         details = ["Its runs, which are in summary.csv, lack LQR. Run the study again to compare them."]
@@ -122,8 +127,8 @@ def _offset(results: Results) -> list[str]:
     return [f"The wrong plant settles away from the equilibrium, by up to {sizes}{over}."] * bool(sizes)
 
 
-def _unsettled(results: Results, choice: Choice) -> list[str]:
-    count = int((results.runs.waiting & choice.compared[:, None]).sum())
+def _unsettled(results: Results, among: Array) -> list[str]:
+    count = int((results.runs.waiting & among[:, None]).sum())
     return [f"A longer `horizon` may admit {counted(count, 'more design')} that had not yet settled."] * bool(
         count
     )
@@ -199,6 +204,7 @@ def _missed_limits(results: Results) -> tuple[str, list[str]]:
         for limit, best in unmet[:4]
     ] or ["Each limit is met by some design that stabilises every start, but none meets them all."]
     details.append(f"The nearest is {results.design_name(focus)}: {breaches(runs, focus)}.")
+    details += _unsettled(results, results.solved)
     return f"No design qualifies: the limit on {names} stands in the way", details
 
 
@@ -208,17 +214,19 @@ def _missed_starts(results: Results) -> tuple[str, list[str]]:
         advice = "Some designs fail from no start, but had not settled from all. Lengthen `horizon`."
         return "No design qualifies: the horizon is too short to tell", [*details, advice]
     lost = runs.at("stabilised", results.focus.point)[results.focus.law] != 1
+    remedies = ["Start closer to the equilibrium", *["ease a limit on the input"] * results.is_limited]
     if results.has("optimal_cost") and (hopeless := int((lost & np.isnan(optimal_costs(results))).sum())):
-        details.append(f"From {hopeless:,} of the starts that it loses, no optimal input was found either.")
-    if differences := hardships(results):
         details.append(
-            f"No law allows for {listed(differences)}: a run without shows whether that is the cause."
+            f"No optimal input was found from {hopeless:,} of those either: perhaps no law recovers from there."
         )
-    remedies = ["Start closer to the equilibrium", "try other weights"]
-    remedies += ["ease a limit on the input"] * results.is_limited
-    remedies += ["add `fit` for a law made for the whole region"] * (not results.has("fit_order"))
-    advice = f"{', '.join(remedies[:-1])}, or {remedies[-1]}."
-    return "No design qualifies: none stabilises every start", [*details, advice]
+    else:
+        remedies += ["try other weights"]
+        remedies += ["add `fit` for a law made for the whole region"] * (not results.has("fit_order"))
+        if differences := listed(hardships(results)):
+            details.append(
+                f"The laws were not solved for {differences}. Run without, to see if that is the cause."
+            )
+    return "No design qualifies: none stabilises every start", [*details, ", or ".join(remedies) + "."]
 
 
 def _nearest(results: Results, design: Design) -> list[str]:

@@ -39,7 +39,7 @@ def finding(results: Results) -> Finding | None:
         if np.isinf(low):
             details = [f"The inradius is infinite at each, as at {ranking.describe(widest)}."]
     if number(radii.min()) != number(radii.max()):
-        details[0] += f" The least that is resolved is {number(radii.min())}."
+        details[0] += f" The least {'resolved ' * (known < count)}in the sweep is {number(radii.min())}."
         details[0] += _breaking(results) * (len(ties) > 1 and bool(np.isfinite(low)))
     if known < count:
         answer += ", of those resolved"
