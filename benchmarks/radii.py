@@ -12,7 +12,7 @@ from benchmarks.problems import EXAMPLE_1, F8
 from benchmarks.timing import print_table
 from nlr.analysis.directions import spread
 
-_CASES, SEED = 200, 1  # the interval was calibrated on seed 0
+_CASES, _SEED = 200, 1  # the interval was calibrated on seed 0
 HEADER = ["cases", "resolved", "median error", "worst resolved", "interval holds", "median width"]
 _WITH_ROOT_TEST = [*HEADER, "root test's error"]
 
@@ -38,7 +38,7 @@ def _percent(share: float) -> str:
 
 
 def _family(name: str, orders: list[int]) -> tuple[dict[int, list[Any]], list[float]]:
-    solved = [(case.problem.solve(max(orders)), case) for case in radius_family.cases(name, _CASES, SEED)]
+    solved = [(case.problem.solve(max(orders)), case) for case in radius_family.cases(name, _CASES, _SEED)]
     found = {order: [solution.radius(case.direction, order) for solution, case in solved] for order in orders}
     return found, [case.radius for _, case in solved]
 

@@ -1,5 +1,6 @@
 """The least radius over all directions, as far as the solved orders show it."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -8,7 +9,7 @@ import numpy as np
 from nlr.analysis.ascent import Landscape, climb, distinct
 from nlr.analysis.directions import normalised, scattered, spread, unit
 from nlr.analysis.ending import series_ends
-from nlr.analysis.growth import estimate_growth
+from nlr.analysis.growth import WIDEST_RESOLVED, estimate_growth
 from nlr.analysis.prediction import narrowed
 from nlr.analysis.radii import Radii, Radius, as_radius
 from nlr.series.kernel import Array
@@ -34,12 +35,13 @@ class Inradius:
     @classmethod
     def least(cls, radius: Radius, z: Array, scale: Array) -> "Inradius":
         """From the radii along the vectors `z * scale`, in their own lengths."""
-        # An unresolved estimate is no more than a hint, so it decides only where no other is bounded.
+        low, high = float(radius.low.min()), float(radius.high.min())
+        is_narrow = low > 0 and high <= low * math.exp(2 * WIDEST_RESOLVED)
         bounded = np.isfinite(radius.high)
-        i = np.argmin(np.where(bounded | ~bounded.any(), radius.estimate, np.inf))
-        direction = z[i] * scale * np.sign(z[i, np.argmax(np.abs(z[i]))])
-        ends = float(radius.low.min()), float(radius.high.min())
-        return cls(float(radius.estimate[i]), *ends, bool(radius.resolved[i]), unit(direction, len(scale)))
+        # An estimate with no upper end is no more than a hint, so it decides only where it leaves the answer open.
+        i = np.argmin(np.where(bounded | (not (is_narrow and bounded.any())), radius.estimate, np.inf))
+        direction = unit(z[i] * scale * np.sign(z[i, np.argmax(np.abs(z[i]))]), len(scale))
+        return cls(float(radius.estimate[i]), low, high, is_narrow and bool(radius.resolved[i]), direction)
 
 
 @lru_cache(maxsize=8)

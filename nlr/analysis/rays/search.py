@@ -19,7 +19,8 @@ _ROUGH = 0.1  # the tolerance with which peaks are first compared
 _MISPLACED = (
     5.0  # a peak placed with k terms has a radius up to this over k^2 too large, as measured on plants
 )
-_SHARE_FOR_PLACING, _HIGHEST_PLACING_ORDER = 0.14, 400
+_SHARE_FOR_PLACING, _SHARE_FOR_FOLLOWING = 0.14, 0.6  # of the tolerance
+_HIGHEST_ORDER, _FEW_STATES, _AGAIN = 400, 12, 3
 
 
 class Search:
@@ -31,9 +32,14 @@ class Search:
         z, misplaced = self._generic, 0.0
         if self.n > 1 and not self.follower.is_linear:
             z, order = self._peaks()
-            z, order = self._placed(self._contenders(z), order)
+            needed = ceil(min(np.sqrt(_MISPLACED / (_SHARE_FOR_PLACING * self.tolerance)), _HIGHEST_ORDER))
+            z, order = self._placed(self._contenders(z), order, needed)
             misplaced = _MISPLACED / order**2
-        radius = self.follower.radius(z * self.scale, self.tolerance * (1 - _SHARE_FOR_PLACING))
+            if (
+                self.n <= _FEW_STATES
+            ):  # a weak singularity can still move a peak, and here more terms are cheap
+                z, _ = self._placed(z, order, min(_AGAIN * needed, max(needed, _HIGHEST_ORDER // 2)))
+        radius = self.follower.radius(z * self.scale, self.tolerance * _SHARE_FOR_FOLLOWING)
         found = Inradius.least(radius, z, self.scale)
         low = found.low * float(np.exp(-misplaced))
         is_met = max(found.estimate, found.high / (1 + self.tolerance)) <= low * (1 + self.tolerance)
@@ -94,12 +100,9 @@ class Search:
         ranked = np.argsort(radius.estimate, kind="stable")
         return z[ranked[radius.low[ranked] <= (1 + _ROUGH) * radius.high.min()]]
 
-    def _placed(self, z: Array, order: int) -> tuple[Array, int]:
-        """The same peaks, from as many terms as the tolerance needs or as can be had."""
-        wanted = np.sqrt(_MISPLACED / (_SHARE_FOR_PLACING * self.tolerance))
-        landscapes, higher = self._landscapes(
-            z[0], ceil(min(wanted, _HIGHEST_PLACING_ORDER)), order + 1, both=False
-        )
+    def _placed(self, z: Array, order: int, wanted: int) -> tuple[Array, int]:
+        """The peaks that `order` terms placed, from the wanted number of terms or as many as can be had."""
+        landscapes, higher = self._landscapes(z[0], wanted, order + 1, both=False)
         if not landscapes:
             return z, order
         survey = landscapes[0].survey
