@@ -69,7 +69,9 @@ class Results(Points):
         """In the study's loop."""
         solution, (law, order) = self.solution(design.point), self.runs.laws[design.law]
         run: Any = (
-            solution.fit().simulate if law == "fitted" else partial(solution.simulate, order=order, law=law)
+            solution.fit(warn=False).simulate
+            if law == "fitted"
+            else partial(solution.simulate, order=order, law=law)
         )
         options = self.runs.loop.options(solution) | {"horizon": horizon}
         return (run(start, **options) for start in starts)

@@ -30,11 +30,10 @@ def test_the_examples(tmp_path, monkeypatch, capfd):
     assert all(f"`{figure.stem}`" in REPORT for figure in Path("results/study/figures").glob("*.pdf"))
     names = {}
     exec(re.findall(r"```python\n(.*?)```", REPORT, re.DOTALL)[0], names)
-    assert names["trusted"].nlargest(1, "r_star_low")["limit"].item() == float("inf")
-    assert [name for name in names["table"] if f"`{re.sub(r'[0-9]', 'i', name)}`" not in REPORT] == [
-        "q",
-        "limit",
-    ]
+    assert names["trusted"].nlargest(1, "inradius_low")["limit"].item() == float("inf")
+    listed = set(re.findall(r"`(\w+)[`[]", REPORT))
+    columns = [name.partition("[")[0] for name in names["table"]]
+    assert [name for name in columns if not {name, name.removeprefix("lqr_")} & listed] == ["q", "limit"]
 
 
 def test_every_option_is_on_the_page(capsys):

@@ -5,7 +5,7 @@ import numpy as np
 from nlr.report.parts import Finding, Table
 from nlr.report.results import Results
 from nlr.report.scales import thinned
-from nlr.report.wording import percent, signed
+from nlr.report.wording import capitalised, percent, signed
 
 _NAMES = ("fit_order", "fit_validation_stabilised", "fit_median_gap", "fit_worst_gap", "fit_note")
 _MOST_ROWS = 16
@@ -17,7 +17,9 @@ def finding(results: Results) -> Finding | None:
     question, index = "Does the fitted law cover the region?", results.focus.point
     order, share, median, worst, note = (results.at(name, index).item() for name in _NAMES)
     if not order > 0:
-        return Finding(question, f"No law could be fitted{results.where(index)}", [note], "fit", True)
+        return Finding(
+            question, f"No law could be fitted{results.where(index)}", [capitalised(note)], "fit", True
+        )
     text = (
         f"The fit of order {order:.0f}{results.where(index)} was validated on the nominal plant in continuous "
         f"time, from starts that took no part in it. It stabilised {percent(share)} of them"
