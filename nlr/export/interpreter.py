@@ -3,6 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from nlr.export.polynomial import Steps, in_two_floats
 from nlr.export.values import Number, Value, needed
 
 
@@ -42,6 +45,8 @@ def interpret(
                 for c, a, b in zip(detail.coefficients, detail.left, detail.right, strict=True):
                     now, following = following, now + number(c) * monomials[a] * monomials[b]
                 return now + following
+            case "horner":
+                return _horner(detail, operands)
         return arithmetic[value.op](*operands)
 
     def loop(whole: Value) -> None:
@@ -55,3 +60,18 @@ def interpret(
     for value in values:
         found[value] = compute(value)
     return list(map(get, roots))
+
+
+def _horner(steps: Steps, z: Sequence[Any]) -> Any:
+    sums, lost = (list(map(np.float32, part)) for part in in_two_floats(steps.first))
+    following = np.array(in_two_floats(steps.following), np.float32).T
+    for d, i, (coefficient, rest) in zip(steps.degrees, steps.variables, following, strict=True):
+        before, product = sums[d - 1], z[i] * sums[d]
+        total = before + product
+        taken = total - before
+        error = (
+            np.float32(np.float64(z[i]) * sums[d] - product) + z[i] * lost[d]
+        )  # a double holds the product
+        lost[d - 1] += error + ((before - (total - taken)) + (product - taken))
+        sums[d - 1], sums[d], lost[d] = total, coefficient, rest
+    return sums[0] + lost[0]

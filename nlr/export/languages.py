@@ -14,7 +14,6 @@ _INFIX = {
     "add": "+",
     "sub": "-",
     "mul": "*",
-    "unfolded_mul": "*",
     "div": "/",
     "less": "<",
     "at_most": "<=",
@@ -124,6 +123,26 @@ for (long k = 0; k < $count; k++) {
     ${name}_next = sum;
 }
 $name += ${name}_next;""",
+        "horner": """\
+const float ${name}_z[] = { $values };
+float ${name}_sum[$size], ${name}_lost[$size];
+for (int d = 0; d < $size; d++) {
+    ${name}_sum[d] = ${name}_first[d];
+    ${name}_lost[d] = ${name}_first_lost[d];
+}
+for (long k = 0; k < $count; k++) {
+    const int d = ${name}_degree[k];
+    const float z = ${name}_z[${name}_variable[k]], before = ${name}_sum[d - 1];
+    const float product = z * ${name}_sum[d];
+    const float total = before + product;
+    const float taken = total - before;
+    const float error = fmaf(z, ${name}_sum[d], -product) + z * ${name}_lost[d];
+    ${name}_lost[d - 1] += error + ((before - (total - taken)) + (product - taken));
+    ${name}_sum[d - 1] = total;
+    ${name}_sum[d] = ${name}_following[k];
+    ${name}_lost[d] = ${name}_following_lost[k];
+}
+const float $name = ${name}_sum[0] + ${name}_lost[0];""",
     },
     operations=_SHARED | {"choose": "{0} ? {1} : {2}", "finite": "isfinite({0})", "abs": "fabs({0})"},
     function="{}({})",

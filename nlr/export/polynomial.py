@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlr.export.values import Number, Value, Vector, add, apply, mul, record, sub
+from nlr.export.values import Number, Value, Vector, add, mul, record
 from nlr.series.kernel import Array
 from nlr.series.taylor import Series
 
 ROUNDOFF, _LOW_DEGREE, _LEAST_PURE = 1e-14, 3, 1e-10
 # Written out, a term is about three times as fast as in a table, but three times as large, and slow to compile.
-_MOST_WRITTEN_OUT, _MOST_COMPENSATED = 300, 1500
+_MOST_WRITTEN_OUT = 300
 
 Row = dict[tuple[int, ...], float]  # the coefficient of each monomial, given as its variables in order
 
@@ -24,6 +24,22 @@ class Products:
     left: list[int]
     right: list[int]
     coefficients: Sequence[float] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Horner's rule, with a sum s for each degree d. A step is `s[d - 1] += z[variable] * s[d]; s[d] = following`."""
+
+    degrees: list[int]
+    variables: list[int]
+    first: list[float]  # s at the start
+    following: list[float]
+
+
+def in_two_floats(numbers: Sequence[float]) -> tuple[list[float], list[float]]:
+    """The nearest floats, and what they leave out."""
+    nearest = np.array(numbers, np.float32)
+    return nearest.tolist(), (np.array(numbers) - nearest).tolist()
 
 
 @dataclass(frozen=True)
@@ -86,7 +102,7 @@ class Polynomial:
         for i, row in enumerate(self.coefficients):
             terms = np.flatnonzero(row).tolist() if wanted is None or i in wanted else []
             rows.append({tuple(variables.repeat(self.exponents[t]).tolist()): float(row[t]) for t in terms})
-        if sum(map(len, rows)) > (_MOST_COMPENSATED if compensated else _MOST_WRITTEN_OUT):
+        if not compensated and sum(map(len, rows)) > _MOST_WRITTEN_OUT:
             return _tables(rows, z)
         return [(_compensated_horner if compensated else _horner)(row, z) for row in rows]
 
@@ -109,20 +125,14 @@ def _horner(row: Row, z: Vector) -> Number:
 
 def _compensated_horner(row: Row, z: Vector) -> Number:
     """In floats, but as accurate as in twice their digits: what each step rounds off is found, and summed apart."""
-    sums = defaultdict[tuple[int, ...], Number](
-        float, {word: float(np.float32(c)) for word, c in row.items()}
-    )
-    lost = defaultdict[tuple[int, ...], Number](float, {word: sub(c, sums[word]) for word, c in row.items()})
-    for word in _nested(row):
-        factor, before = z[word[-1]], sums[word[:-1]]
-        product = apply("unfolded_mul", factor, sums[word])
-        error = add(apply("fma", factor, sums[word], apply("neg", product)), mul(factor, lost[word]))
-        total = sums[word[:-1]] = add(before, product)
-        if before:
-            taken = sub(total, before)
-            error = add(error, add(sub(before, sub(total, taken)), sub(product, taken)))
-        lost[word[:-1]] = add(lost[word[:-1]], error)
-    return add(sums[()], lost[()])
+    words, upcoming, following = _nested(row), {0: 0.0}, []
+    for word in reversed(words):
+        following.append(upcoming.get(len(word), 0.0))
+        upcoming[len(word)] = row.get(word, 0.0)
+    first = [upcoming[degree] for degree in range(len(upcoming))]
+    steps = Steps(list(map(len, words)), [word[-1] for word in words], first, following[::-1])
+    assert isinstance(z[0], Value)
+    return record(z[0].known, "horner", *z, detail=steps) if row else 0.0
 
 
 def _tables(rows: list[Row], z: Vector) -> Vector:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from nlr.export.languages import Language
+from nlr.export.polynomial import Steps, in_two_floats
 from nlr.export.values import TESTS, Number, Value, needed
 
 _LONGEST = 60  # an expression that is longer gets a name
@@ -59,6 +60,8 @@ class Printer:
                 text = self._loop(value)
             case "monomials" | "terms":
                 text = self._products(value, operands)
+            case "horner":
+                text = self._horner(value.detail, operands)
             case _:
                 text = self.language.operation(value.op, operands)
                 if self._uses[value] > 1 or len(text) > _LONGEST:
@@ -94,12 +97,23 @@ class Printer:
             self._table(f"{name}_c", self.language.real, products.coefficients)
         if products.left:
             for side, places in (("a", products.left), ("b", products.right)):
-                kind = "unsigned " + (
-                    "char" if max(places) < 2**8 else "short" if max(places) < 2**16 else "long"
-                )
-                self._table(f"{name}_{side}", kind, [place + first for place in places])
+                self._indices(f"{name}_{side}", [place + first for place in places])
             self._say(value.op, name=name, m=operands[0], count=len(products.left), start=len(operands) + 1)
         return name
+
+    def _horner(self, steps: Steps, z: list[str]) -> str:
+        name = self._name("h")
+        self._indices(f"{name}_degree", steps.degrees)
+        self._indices(f"{name}_variable", steps.variables)
+        for part, numbers in (("first", steps.first), ("following", steps.following)):
+            for suffix, floats in zip(("", "_lost"), in_two_floats(numbers), strict=True):
+                self._table(f"{name}_{part}{suffix}", "float", floats)
+        self._say("horner", name=name, values=", ".join(z), size=len(steps.first), count=len(steps.degrees))
+        return name
+
+    def _indices(self, name: str, places: list[int]) -> None:
+        kind = "char" if max(places) < 2**8 else "short" if max(places) < 2**16 else "long"
+        self._table(name, f"unsigned {kind}", places)
 
     def _table(self, name: str, kind: str, numbers: Sequence[float]) -> None:
         words = list(map(self.language.number, numbers))

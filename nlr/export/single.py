@@ -16,6 +16,7 @@ from nlr.series.kernel import Array
 PROMISED = 1e-4
 _MARGIN = 2  # for the states between the samples, and for another compiler's rounding
 _SAMPLES, _BISECTIONS, _MOST_WORK = 2048, 30, 1e9  # the work is in multiplications
+_ROUNDING = 2.0**-22  # of a deviation, once it is a float and has been scaled
 _FAR = 50  # an equilibrium this many deviations from 0 is the likely cause of a refusal
 
 
@@ -61,7 +62,8 @@ def _refusal(routine: Routine, region: Region, states: tuple[str, ...]) -> str:
     largest, linear = moves.max(axis=0), np.abs(routine.lqr.coefficients) @ region.scale
     usual = np.where(linear > 1e-9 * np.median(moves, axis=0), np.minimum(linear, largest), largest)
     sizes = np.maximum(moves, np.where(usual > 0, usual, np.abs(point.input)))
-    errors = np.where((u == exact) | ~(np.isfinite(u) | np.isfinite(exact)), 0, np.abs(u - exact) / sizes)
+    misses = np.abs(u - exact) - _excused(routine.law, x, exact)
+    errors = np.where((u == exact) | ~(np.isfinite(u) | np.isfinite(exact)), 0, misses / sizes)
     if errors.max() <= PROMISED / _MARGIN:
         return ""
     worst, error = x[errors.max(axis=1).argmax()], errors.max()
@@ -74,6 +76,16 @@ def _refusal(routine: Routine, region: Region, states: tuple[str, ...]) -> str:
         f"single precision is not safely within {PROMISED:.0e} of the law: at {where}, the input {how}. "
         f'{remedy}, or use precision="double".'
     )
+
+
+def _excused(law: Law, x: Array, exact: Array) -> Array:
+    """Beyond its own region a fit may be steeper than a float can follow: there, what rounding x explains."""
+    excused = np.zeros(exact.shape)
+    if law.region and (beyond := ((x < law.region.low) | (x > law.region.high)).any(axis=1)).any():
+        deviations = x[beyond] - law.point.state
+        for step in _ROUNDING * np.eye(x.shape[1]):
+            excused[beyond] += np.abs(inputs(law, deviations * (1 + step))[0] - exact[beyond])
+    return np.nan_to_num(excused, posinf=0)
 
 
 def _trial_states(law: Law, region: Region) -> Array:

@@ -21,8 +21,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in [*FUNCTIONS, "pow", "hypot"] if name != "erf"},
     "erf": lambda a: np.vectorize(math.erf, otypes=[np.result_type(a)])(a),
     **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative},
-    **{"choose": np.where, "unfolded_mul": np.multiply, **TESTS},
-    "fma": lambda a, b, c: np.float32(np.float64(a) * b + c),  # of floats, whose product a double holds
+    **{"choose": np.where, **TESTS},
 }
 
 

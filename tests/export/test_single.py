@@ -71,6 +71,16 @@ def test_terms_that_nearly_cancel():
     assert error(law, solution, region.low, region.high, fitted.control) < 1e-6
 
 
+@pytest.mark.thorough
+def test_thousands_of_terms_that_nearly_cancel():
+    solution, reach = nlr.Problem(**F8).solve(30), np.array([0.6, 0.3, 0.6])
+    source = solution.export("c", precision="single", region=dict(zip(F8["states"], reach, strict=True)))
+    assert "fmaf" in source
+    law, corner = compile_law(source), reach * [1, 1, -1]
+    assert error(law, solution, -reach, reach, solution.control) < 1e-6
+    np.testing.assert_allclose(law(corner)[0], solution.control(corner), rtol=1e-4)
+
+
 def test_a_limit_holds_to_the_last_bit_and_far_into_saturation():
     solution = scalar("u", saturation={"u": [-0.1, 0.2]}).solve(1)  # both round outwards
     source = "".join(
