@@ -174,6 +174,12 @@ def _from_text(path: Path) -> Variables:
             )
         if (wrong := next((cell for cell in cells if _number(cell) is None), None)) is not None:
             raise ProblemError(f"line {i} of {path} has {wrong[:30]!r} for an entry. Give numbers only.")
+        grouped = next((cell for cell in cells if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell)), None)
+        if grouped and (delimiter == "," or re.search(r"\d\.\d", body)):
+            raise ProblemError(
+                f"line {i} of {path} has {grouped!r}, whose comma may mark decimals or thousands. "
+                "Give numbers only, with a decimal point and no grouping."
+            )
     return {"": np.array([[_number(cell) for cell in cells] for _, cells in rows], float)}
 
 

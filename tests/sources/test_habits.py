@@ -116,7 +116,10 @@ def test_tables(tmp_path, text):
     assert_twins(nlr.Problem(**LINEAR | {"A": tmp_path / "A.csv"}), LINEAR)
 
 
-@pytest.mark.parametrize("text", ["0,1\n-2,50%\n", ",1\n-2,0.5\n", "0,1,#N/A\n-2,0.5,#N/A\n"])
+@pytest.mark.parametrize(
+    "text",
+    ["0,1\n-2,50%\n", '0,"1,000"\n-2,3\n', "0\t1,000\n-2\t0.5\n", ",1\n-2,0.5\n", "0,1,#N/A\n-2,0.5,#N/A\n"],
+)
 def test_no_entry_of_a_table_is_passed_over(tmp_path, text):
     (tmp_path / "A.csv").write_text(text)
     with pytest.raises(nlr.ProblemError, match="Give numbers only"):
