@@ -4,6 +4,7 @@ import subprocess
 import sys
 from functools import partial
 
+import dask
 import psutil
 import pytest
 from distributed import LocalCluster
@@ -56,7 +57,9 @@ def test_blas_has_one_thread_whatever_the_environment_says(sweeper, monkeypatch)
 @pytest.mark.thorough
 def test_a_point_that_kills_its_dask_worker_fails_alone(sweeper):
     remote = Sweeper(sweeper.path, None, {1: hazards.kill_worker})
-    with LocalCluster(1, 1, **THREADED | {"processes": True}) as cluster:
+    # Or Dask closes a nanny that happens to be restarting its worker 15 s after an earlier death.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, LocalCluster(n_workers=1, **THREADED | {"processes": True}) as cluster:
         counts = remote(sweep={"a": [1, 2]}, cluster={"address": cluster.scheduler_address, "block_size": 2})
     assert counts == (1, 0, 1)
     assert remote.read().status.values.tolist() == [Status.WORKER_KILLED, Status.SOLVED]
