@@ -53,5 +53,6 @@ def available_bytes() -> int:
     used, limits = process.memory_info(), [psutil.virtual_memory().available]
     if hasattr(psutil, "RLIMIT_AS") and (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(address_space - used.vms)
-    groups = (*_cgroup_numbers("memory.max"), *_cgroup_numbers("memory.limit_in_bytes"), [memory_share()])
-    return max(0, int(min(*limits, *(limit - used.rss for (limit,) in groups))))
+    groups = (*_cgroup_numbers("memory.max"), *_cgroup_numbers("memory.limit_in_bytes"))
+    ceiling = min([memory_share(), *(limit for (limit,) in groups)])
+    return max(0, int(min(*limits, ceiling - used.rss)))

@@ -24,7 +24,7 @@ from nlr.machine import ONE_THREAD
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution.forked import Forked
 
-_IDLE_SECONDS, _TICK, _TRIES = 30, 0.1, 3
+_IDLE_SECONDS, _TICK, _TRIES = 30, 0.5, 3
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 
 Process: TypeAlias = "subprocess.Popen[bytes] | Forked"

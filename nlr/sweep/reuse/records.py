@@ -127,14 +127,15 @@ class Layout:
         )
 
     def encode(self, values: Mapping[str, Any]) -> bytes:
-        pieces, text = [], b""
+        pieces: list[bytes | memoryview] = []
+        text = b""
         for name, variable in self.variables.items():
             if variable.dtype == "str":
                 text = str(values[name]).encode()
                 continue
-            array = np.asarray(values[name], variable.dtype)
+            array = np.asarray(values[name], variable.dtype, order="C")
             absent = array.item(0) != array.item(0) and np.isnan(array).all()
-            pieces += [b"\0"] if absent else [b"\1", array.tobytes()]
+            pieces += [b"\0"] if absent else [b"\1", array.data]
         return b"".join([*pieces, text])
 
     def blank(self, count: int) -> dict[str, NDArray[Any]]:
