@@ -44,9 +44,10 @@ class Training:
         self._tell(f"order {order}, from {nodes.paths} optimal paths")
         return basis, *list(regressions(basis, nodes))[-1]
 
-    def _sufficient(self, order: int) -> Candidate | None:
+    def _sufficient(self, order: int, is_last: bool) -> Candidate | None:
         """One polynomial of this order. It gets more paths for as long as it does much better on those it has."""
-        batches, most = self.lessons.fewest_batches(order), 8 if self._solver.n > 4 else 4
+        batches = self.lessons.fewest_batches(order)
+        most = 8 if is_last and self._solver.n > 4 else 4  # past 4, the next order is the cheaper remedy
         while batches <= most:
             basis, coefficients, own_gaps = self._regressed(order, batches)
             self._needed[order] = batches
@@ -92,7 +93,7 @@ class Training:
         return best
 
     def of_order(self, order: int) -> Candidate:
-        return self._sufficient(order) or self._or_switched(self._plain(order), [order])
+        return self._sufficient(order, True) or self._or_switched(self._plain(order), [order])
 
     def lowest_that_suffices(self) -> Candidate:
         """Or, where none does, the lowest that is nearly as good as any."""
@@ -101,7 +102,7 @@ class Training:
             nodes = lessons.nodes(lessons.fewest_batches(order))
             self._tell(f"order {order}")
             _, gaps = next(regressions(lessons.basis(order, nodes), nodes))
-            if suffices(gaps, _HOPELESS) and (found := self._sufficient(order)):
+            if suffices(gaps, _HOPELESS) and (found := self._sufficient(order, order == top)):
                 return found
             regrets[order] = regret(gaps)
             if order > 2 * _PATIENCE and regrets[order] > _PROGRESS * regrets[order - _PATIENCE]:
