@@ -1,9 +1,5 @@
 """What the writer and the reader of a store agree on."""
 
-from nlr.status import Status
-
-__all__ = ["FORMAT_VERSION", "TEXT_ATTRIBUTES", "Status"]
-
 FORMAT_VERSION = 2
 
 # xarray reads Zarr's text as NumPy's StringDType, on which `where`, `fillna` and `reindex` raise. Text that has a

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlr.errors import ProblemError
+from nlr.status import Status
 from nlr.store.atomic import read_json
-from nlr.store.schema import Status
 from nlr.study import study_from_mapping
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.catalogue import Catalogue, among

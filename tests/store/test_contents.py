@@ -52,9 +52,12 @@ def test_every_variable_is_what_the_solution_gives(sweeper):
     attraction = {"directions": [[1, 0]], "max_radius": 0.2}
     sweeper(PENDULUM, sweep={"q": [3], "limit": [2]}, attraction=attraction)
     store = sweeper.read()
-    analyses = study_from_mapping(PENDULUM | {"attraction": attraction}).analyses.values()
+    study = study_from_mapping(PENDULUM | {"attraction": attraction})
+    analyses = study.analyses.values()
     assert set(store.data_vars) == {name for analysis in analyses for name in analysis.variables}
-    assert set(store.coords) >= {name for analysis in analyses for name in analysis.coordinates()}
+    assert set(store.coords) >= {
+        name for analysis in analyses for name in analysis.coordinates(study.problem)
+    }
     point = store.isel(q=0, limit=0)
     solution = study_from_mapping(PENDULUM).problem.solve(13, {"q": 3, "limit": 2})
     equal = np.testing.assert_array_equal

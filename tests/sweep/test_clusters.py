@@ -11,8 +11,8 @@ from distributed import LocalCluster
 from distributed.security import Security
 
 from nlr import ProblemError
+from nlr.status import Status
 from nlr.store import slabs
-from nlr.store.schema import Status
 from nlr.sweep import driver
 from nlr.sweep.clusters import settings, workers
 from nlr.sweep.clusters.job_script import security_from

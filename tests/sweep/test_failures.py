@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from nlr.store.schema import Status
+from nlr.status import Status
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution import block
 from nlr.sweep.request import all_failed

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlr.errors import ProblemError
+from nlr.status import Status
 from nlr.store.atomic import read_json
 from nlr.store.chunks import DamagedStore, is_intact, read_slab
-from nlr.store.schema import FORMAT_VERSION, Status
+from nlr.store.schema import FORMAT_VERSION
 from nlr.store.slabs import Slab, slabs
 from nlr.study import Study
 from nlr.study.design import along
