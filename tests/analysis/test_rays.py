@@ -52,6 +52,14 @@ def test_reference_radii_from_order_1(name):
     assert (radius.high <= 1.01 * radius.estimate).all()
 
 
+def test_round_off_does_not_lend_a_ray_the_radius_of_those_beside_it():
+    """A quadrotor that only climbs, or only yaws, is linear. The least tilt gives these rays a finite radius."""
+    solution, axes = nlr.Problem(**ray_references.rays("quadrotor")[0]).solve(1), np.eye(12)[[2, 5, 8, 11]]
+    radius = solution.radius(axes, tolerance=0.01)
+    assert np.isinf(radius.estimate).all() and radius.resolved.all()
+    assert solution.radius(axes[0] + 1e-3 * np.eye(12)[0], tolerance=0.02).high < 10
+
+
 @pytest.mark.parametrize(
     ("problem", "true"),
     [

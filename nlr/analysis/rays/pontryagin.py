@@ -187,6 +187,14 @@ class Pontryagin:
             exact.products, moved(exact.force_mu), moved(exact.force_x), moved(exact.finish), exact.mu
         )
 
+    def disturbed_start(self, start: Array) -> Array:
+        """The Schur vectors' round-off leads a ray off a subspace that it keeps to, such as an axis of symmetry.
+
+        The terms then show a singularity of the rays beside it. An exact zero has no such error.
+        """
+        change = self._disturbance * np.abs(start).max() * np.random.default_rng(0).normal(size=len(start))
+        return np.asarray(start + change * (start != 0))
+
 
 def _relative_error(regulator: Regulator) -> float:
     scale = np.ldexp(1.0, np.add.outer(regulator.shift, regulator.shift))

@@ -48,8 +48,10 @@ class Tracer:
             widths = self._grid(level)
             assert widths is not None, "the work at this level is infinite"
             self._marches[level] = panels.marches(self.system.schur, widths)
-        equations = self.system.equations if level % 2 else self._disturbed
-        return RaySeries(equations, self._marches[level], self.system.from_x @ direction)
+        start = self.system.from_x @ direction
+        if level % 2:
+            return RaySeries(self.system.equations, self._marches[level], start)
+        return RaySeries(self._disturbed, self._marches[level], self.system.disturbed_start(start))
 
     def parts(self, series: RaySeries, direction: Array, order: int) -> Array:
         """(degree, state). Degree k of V_x is that row over exp(k * series.stretch)."""

@@ -126,7 +126,9 @@ def linear_loop(results: Results) -> Table:
                 entries([f"{number(gains[i], 5)} on {problem.states[i]}" for i in kept]) or "0",
             ]
         )
-    upper = [pole for pole in solution.poles[::-1] if pole.imag >= 0]
+    # Round-off parts a double pole into a pair.
+    exact = [pole if abs(pole.imag) > 1e-6 * abs(pole) else pole.real for pole in solution.poles[::-1]]
+    upper = [pole for pole in exact if pole.imag >= 0]
     poles = [number(pole.real, 4) + f" ± {number(pole.imag, 4)}j" * bool(pole.imag) for pole in upper]
     rows.append(["Closed-loop poles, slowest first", entries(poles)])
     rest = np.concatenate([solution.equilibrium, solution.equilibrium_input])
