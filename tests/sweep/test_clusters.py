@@ -1,3 +1,4 @@
+import gc
 import re
 import shutil
 import subprocess
@@ -91,6 +92,7 @@ def test_a_running_scheduler_is_reached_over_tls_and_left_running(sweeper, tmp_p
         file.write_text(f"address: {cluster.scheduler_address}\ntls: {{ca_file: ca, cert: cert, key: key}}")
         with pytest.raises(RunError, match="cannot connect to the scheduler at tls://"):
             remote(cluster={"address": cluster.scheduler_address, "wait": 1})
+        gc.collect()  # Dask deadlocks if it collects the failed client while it starts the next
         assert remote(cluster=file) == (6, 0, 0)
         assert len(cluster.scheduler.workers) == 1
 
