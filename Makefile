@@ -34,6 +34,9 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.waits
 	$(BIN)/python -m benchmarks.coordinates
 	$(BIN)/python -m benchmarks.radii
+	$(BIN)/python -m benchmarks.rays
+	$(BIN)/python -m benchmarks.ray_calibration
+	$(BIN)/python -m benchmarks.fit
 	$(BIN)/python -m benchmarks.export
 	$(BIN)/python -m benchmarks.scale
 

@@ -69,7 +69,7 @@ def others() -> Iterator[list[Any]]:
     yield [
         "F-8 simulated for 30 s at order 30",
         *_shown(best(lambda _: solution.simulate([0.4363, 0, 0], 30))),
-        "20 ms",
+        "2 yardsticks",
     ]
     first = best(lambda _: _in_new_process(f"import nlr; nlr.Problem(**{EXAMPLE_1}).solve(30)"), 5)
     yield ["a new process, to example 1 at order 30", *_shown(first), "2,000 ms"]

@@ -11,7 +11,7 @@ from nlr.study import Study, load_studies
 from nlr.study.probing import described_point, spread_indices
 
 _TRIED = 32
-_START_SECONDS = 10  # the workflow, the cluster and the report, whatever the study
+_START_SECONDS = 6  # the workflow, the cluster and the report, whatever the study
 
 
 def main(arguments: Namespace) -> int:
