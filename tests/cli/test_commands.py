@@ -73,7 +73,7 @@ def test_check(nlr, tmp_path):
     write("study.yaml", sweep={"q": [1, 2, 3], "r": [-1, 1]})
     text = nlr("check --cores 3")
     assert "6 points (3 q x 2 r)" in text and "3 of the 6 points tried will fail" in text
-    assert re.search(r"time +about \d+ s on 3 cores", text) and re.search(r"disk +up to [\d.]+ kB", text)
+    assert re.search(r"time +about [\d.]+ s on 3 cores", text) and re.search(r"disk +up to [\d.]+ kB", text)
     assert [path.name for path in tmp_path.iterdir()] == ["study.yaml"]
     write("study.yaml", dynamics=["x"])
     assert "no point has a solution" in nlr("check", 2)
