@@ -87,8 +87,13 @@ def _recommended(arguments: Namespace) -> tuple[Study, "Solution", str, int | No
     if _is_study_file(source := arguments.source):
         raise ProblemError(f"a recommendation comes from results. Run {source}, and name its results folder.")
     dataset, folder = open_store(source), source.parent if source.name == "study.zarr" else source
+    if "simulation" not in (study := stored_study(dataset)).analyses:
+        raise ProblemError(
+            "the study simulates nothing, so it recommends nothing. Add `simulate` and run it again, "
+            "or name a design with --at, --law and --order."
+        )
     choice = _choice(folder)
-    return stored_study(dataset), load_solution(dataset, choice["parameters"]), choice["law"], choice["order"]
+    return study, load_solution(dataset, choice["parameters"]), choice["law"], choice["order"]
 
 
 def _choice(folder: Path) -> dict[str, Any]:

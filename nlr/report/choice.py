@@ -98,6 +98,14 @@ def nearest_miss(runs: Runs, among: Array) -> Design:
     return Design(point, int(laws[runs.score[point, laws].argmin()]))
 
 
+def usual_point(points: Points, free: Freedom) -> int:
+    """Where `choose` would hold the parameters that it may not move, if every design qualified."""
+    among = np.ones((points.design.size, 1), bool)
+    for names in (free.given, free.errors, free.uncompared):
+        among = _held(points, among, names)
+    return int(among.argmax())
+
+
 def _held(points: Points, designs: Array, names: list[str]) -> Array:
     """Those designs at which some parameters are as near to their defaults as any design has them."""
     return np.asarray(

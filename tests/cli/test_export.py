@@ -97,6 +97,10 @@ def test_where_no_design_qualifies_none_is_exported(tmp_path, export):
     assert "no design qualifies" in export(results(tmp_path, strict), "--recommended", 2).err
 
 
+def test_a_study_that_simulates_nothing_recommends_nothing(tmp_path, export):
+    assert "Add `simulate`" in export(results(tmp_path, SWING | {"simulate": None}), "--recommended", 2).err
+
+
 @needs("cc")
 @pytest.mark.thorough
 def test_the_shipped_studys_law_in_single_precision_stabilises_its_region(export, capsys):

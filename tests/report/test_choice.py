@@ -97,6 +97,16 @@ def test_the_plant_is_not_the_designers_to_choose(study):
     assert "If you can choose, LQR at q = 1, b = 2 would cost 50% less" in text[DESIGN]
 
 
+def test_a_case_is_not_blamed_for_its_distance_from_the_default_weights(study):
+    choice, text = chosen(study(sweep={}, together={"q": [4, 0.25, 1], "b": [1.2, 1.1, 3]}))
+    assert choice["parameters"] == {"q": 0.25, "b": 1.1} and "No design qualifies" not in text[DESIGN]
+
+
+def test_a_default_plant_that_was_not_solved_is_a_caution(study):
+    choice, text = chosen(study(sweep={"d": [0], "k": [1, 2]}, dynamics=["(k - 1)*u + d"]))
+    assert choice["parameters"]["k"] == 2 and "No design qualifies at k = 1." in text[DESIGN]
+
+
 def test_a_limit_is_chosen_only_where_the_actuator_is_stated(study):
     store = study(saturation={"u": "limit"}, sweep={"limit": [1, "inf"]})
     assert chosen(store)[0]["parameters"] == {"limit": np.inf}
@@ -114,7 +124,13 @@ def test_a_design_must_survive_every_error_of_the_plant(study):
 def test_a_wrong_plants_offset_is_reported(study):
     store = study({"plant": {"d": "(k - 1)/10"}}, sweep={"k": [1, 2]})
     assert "settles away from the equilibrium, by up to 0.05 in x" in chosen(store)[1][DESIGN]
+    assert "with the nominal plant" in chosen(store)[1][DESIGN]
     assert "only for k = 1" in requiring(store, offset={"x": 0.01})[1][DESIGN]
+
+
+def test_an_offset_explains_an_infinite_settling_time(study):
+    choice, text = requiring(study({"plant": {"d": 0.1}}, sweep={}), settling_time=10)
+    assert choice is None and "is infinite where" in text[DESIGN] and "by up to 0.05 in x" in text[DESIGN]
 
 
 def test_a_start_beyond_the_actuator_is_named(study):
@@ -125,7 +141,8 @@ def test_a_start_beyond_the_actuator_is_named(study):
 
 
 def test_a_short_horizon_is_no_failure(study):
-    choice, text = chosen(study({"horizon": 0.5}, sweep={}))
+    choice, text = chosen(study({"horizon": 0.5}, sweep={}, attraction={"max_radius": 1, "directions": 1}))
+    assert text["From how far does it recover?"].startswith("Not known")
     assert choice is None and "the horizon is too short to tell" in text[DESIGN]
 
 

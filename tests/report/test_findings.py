@@ -53,6 +53,11 @@ def test_radius_and_best_point(store):
     assert said(store("large"))[WIDEST].startswith("At q = 10, a = 0.1.")
 
 
+def test_a_radius_that_doubles_with_its_parameter(tmp_path):
+    store = write_store(tmp_path / "study.zarr", SCALAR | {"cost": "q^2*x^2 + r*u^2", "sweep": {"q": [1, 2]}})
+    assert "Doubling q raises the inradius by about 100%" in said(store)[WIDEST]
+
+
 def test_points_whose_intervals_overlap_are_a_tie(tmp_path):
     store = write_store(tmp_path / "study.zarr", SCALAR | {"sweep": {"q": [1, 4, 4.0001]}})
     assert said(store)[WIDEST].startswith("A tie between q = 4.0001 and q = 4.")

@@ -16,6 +16,7 @@ from nlr.report.sections.region.slices import axis_reach, slice_of
 from nlr.report.style import BLUE, ORANGE, PALE, Plot
 from nlr.report.wording import capitalised, listed, number, percent, vector
 
+_QUESTION = "From how far does it recover?"
 _LOWER_BOUND: dict[str, Any] = {"marker": "o", "linestyle": "none", "markerfacecolor": "white", "zorder": 3}
 
 
@@ -131,6 +132,9 @@ def _by_ray(ax: Axes, results: Results, search: Search, looks: dict[int, Any]) -
 def finding(results: Results) -> Finding | None:
     if not (search := _search(results)):
         return None
+    if not (search.radii.any() or search.bounded.any()):
+        advice = "No run of the search had settled or failed by the horizon. Lengthen `horizon`."
+        return Finding(_QUESTION, "Not known", [advice], "attraction", is_warning=True)
     stressed, least, laws = _stressed(results, search), search.reach.min(axis=1), range(len(search.laws))
     is_whole = (least > 1 - 1e-9) & (has_region := results.has("region_low"))
 
@@ -151,7 +155,7 @@ def finding(results: Results) -> Finding | None:
     answer = "from the region’s edge" if is_whole[stressed] else f"{reach(stressed)} {unit}"
     answer = capitalised(f"{answer}, with {search.laws[stressed].name}")
     details = [" ".join(said), "This is empirical: nothing is known between the rays."]
-    return Finding("From how far does it recover?", answer, details, "attraction", bool(cautions(results)))
+    return Finding(_QUESTION, answer, details, "attraction", bool(cautions(results)))
 
 
 def cautions(results: Results) -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from nlr.expressions.tokens import plain_name
 from nlr.quantities import counted
-from nlr.report.choice import WORTHWHILE, Choice, Design, choose, freedom, least
+from nlr.report.choice import WORTHWHILE, Choice, Design, choose, freedom, least, usual_point
 from nlr.report.parts import Finding
 from nlr.report.reading import Array
 from nlr.report.results import Results
@@ -138,11 +138,12 @@ def _moved(results: Results, choice: Choice) -> list[str]:
     """Where a parameter that should have stayed at its default could not."""
     free = freedom(results.runs)
     held = free.given + free.errors + free.uncompared
-    usual, used = (results.parameters(index, held) for index in (results.reference, choice.design.point))
-    if not (left := {name: value for name, value in usual.items() if value != used[name]}):
+    usual = results.parameters(usual_point(results, free), held)
+    if usual == results.parameters(choice.design.point, held):
         return []
     under = f" under every {listed(free.errors)}" * choice.is_robust
-    return [f"No design qualifies{under} at {point(left)}. This one is at the nearest values where one does."]
+    at = point({name: usual[name] for name in held if not (choice.is_robust and name in free.errors)})
+    return [f"No design qualifies{under} at {at}. This one is at the nearest values where one does."]
 
 
 def _assumed(results: Results, choice: Choice) -> list[str]:
@@ -204,7 +205,11 @@ def _missed_limits(results: Results) -> tuple[str, list[str]]:
         for limit, best in unmet[:4]
     ] or ["Each limit is met by some design that stabilises every start, but none meets them all."]
     details.append(f"The nearest is {results.design_name(focus)}: {breaches(runs, focus)}.")
-    details += _unsettled(results, results.solved)
+    if any(limit.measure == "settling_time" and np.isinf(value) for limit, value in runs.broken(*focus)):
+        details.append(
+            "A settling_time is infinite where a run ends over 2% of its first distance from the equilibrium."
+        )
+    details += _offset(results) + _unsettled(results, results.solved)
     return f"No design qualifies: the limit on {names} stands in the way", details
 
 

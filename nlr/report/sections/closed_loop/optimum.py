@@ -37,7 +37,11 @@ def finding(results: Results) -> Finding | None:
         missing
     )
     if not (shared := np.isfinite(all_gaps[law])).any():
-        details = [*left_out, f"No start has both an optimum and a settled run of {runs.laws[law].name}."]
+        name = runs.laws[law].name
+        details = [
+            *left_out,
+            f"No start away from the equilibrium has both an optimum and a settled run of {name}.",
+        ]
         return Finding(question, "Not known", details, "closed-loop", is_warning=True)
     own, lqr = all_gaps[law, shared], all_gaps[LQR, shared]
     text = f"Against the optimal cost from {counted(len(own), 'start')}{results.where(index)}, "

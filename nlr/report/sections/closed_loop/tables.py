@@ -64,7 +64,11 @@ def measures(results: Results) -> Table | None:
         values = runs.at(measure, index)
         sizes = np.where(holds, values if entry is None else np.abs(values[..., entry]), np.nan)
         columns[name] = [number(value) for value in np.fmax.reduce(sizes, axis=1)]
-    caption = "Each law’s worst over the starts that it stabilises. A peak is from the equilibrium."
+    caption = (
+        "Each law’s worst over the starts that it stabilises. A peak is from the equilibrium. After the "
+        "settling_time the state stays within 2% of its first distance, in a measure that no change of units "
+        "alters: the root of a Lyapunov function of the linear loop. One state alone may take longer."
+    )
     table, allowed = _by_law(results, caption, columns), {it.name: number(it.value, 4) for it in runs.limits}
     if allowed:
         table.rows.append(["Allowed", *(allowed.get(name, "") for name in columns)])

@@ -32,10 +32,13 @@ def breaches(runs: Runs, design: Design) -> str:
 
 def hardships(results: Results) -> list[str]:
     """How the simulated loop differs from the one that the laws were solved for."""
-    options = results.runs.loop.options(results.solution(results.focus.point))
+    options = results.runs.loop.options(solution := results.solution(results.focus.point))
     timing = {"sample_time": "a sample time", "delay": "a delay"}
     found = [f"{words} of {number(options[key], 4)}" for key, words in timing.items() if options.get(key)]
-    return found + [f"a plant of {point(options.get('plant', {}))}"] * ("plant" in options)
+    wrong = {
+        name: value for name, value in options.get("plant", {}).items() if value != solution.parameters[name]
+    }
+    return found + [f"a plant of {point(wrong)}"] * bool(wrong)
 
 
 def loop_words(results: Results) -> str:

@@ -16,7 +16,7 @@ _VAGUE = 0.3  # a wider interval for the share covered gives no figure
 def finding(results: Results) -> Finding:
     ball, region, where = results.ball, results.region(results.reference), results.where(results.reference)
     if np.isinf(ball.low):
-        detail = f"The series ends{where}, so the inradius is infinite."
+        detail = f"The series{where} has finitely many terms, so the inradius is infinite."
         return Finding(_QUESTION, "Everywhere", [detail], "region")
     units = (
         "in the region’s scales, where 1 is each state’s farther end"
@@ -36,6 +36,9 @@ def finding(results: Results) -> Finding:
         f"The inradius{where}, within which it converges in every direction, is {size}, {units}.{advice}"
     ]
     if not ball.is_known:
+        if region and ball.low >= np.sqrt(len(region.low)):
+            answer = "Probably over all of your region, but unresolved"
+            details.append("Even its lower end reaches past the region’s farthest corner.")
         return Finding(_QUESTION, answer, details, "region", is_warning=True)
     details += _limiting(results)
     if region:

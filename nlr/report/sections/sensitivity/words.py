@@ -108,9 +108,15 @@ def _doubling(influence: Influence) -> str:
     verb, sign = ("raises", 1) if influence.rises else ("lowers", -1)
     if most - least > max(0.03, abs(typical) / 2):
         small, large = sorted([sign * least, sign * most])
-        amount = f"{percent(small)} to {percent(large)}" if small > 0.01 else f"up to about {percent(large)}"
+        amount = (
+            f"{_roughly(small)} to {_roughly(large)}" if small > 0.01 else f"up to about {_roughly(large)}"
+        )
         return f"{verb} the inradius by {amount}" * bool(large > 0)
-    return f"{verb} the inradius by about {percent(abs(typical))}" * bool(sign * typical > 0.003)
+    return f"{verb} the inradius by about {_roughly(abs(typical))}" * bool(sign * typical > 0.003)
+
+
+def _roughly(change: float) -> str:
+    return f"{change:,.0%}" if change >= 0.0995 else f"{change:.1%}"
 
 
 def _plateau(results: Results, name: str) -> list[str]:
