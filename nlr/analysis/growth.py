@@ -73,6 +73,27 @@ def estimate_growth(terms: Terms, order: int, bisections: int = BISECTIONS) -> G
     return Growth(estimate, low, high, resolved, reach, due, may_end, count, step, dissent)
 
 
+def sparser(terms: Terms, order: int) -> Terms | None:
+    """One series without its faint terms, if they are dying away and the rest have a longer period.
+
+    A decoupled state's terms are exact however small, so they fill the gaps in another's sparse series.
+    """
+    degrees = np.arange(1, order + 1)
+    lift = EXPONENT * np.log(degrees)
+    (reach,), (step,), _, (slope,) = _outline(terms, lift)
+    if not np.isfinite(slope):
+        return None
+    flat, later = terms.logs[0, :order] + lift - slope * degrees, 3 * degrees > reach
+    faint = (degrees > 1) & (flat < flat[later & (degrees <= reach)].max() + _VANISHED)
+    clear = faint & later & (terms.logs[0, :order] > terms.noise[0, :order] + _CLEAR)
+    last = 3 * degrees > 2 * reach
+    if not flat[clear & last].max(initial=-np.inf) < flat[clear & ~last].max(initial=-np.inf):
+        return None
+    rest = terms._replace(logs=np.where(faint, -np.inf, terms.logs[:, :order]))
+    (end,), (period,), *_ = _outline(rest, lift)
+    return rest if period > step and end + period > reach else None
+
+
 def _refine(flat: Array, roundoff: Array, degrees: Array, bisections: int) -> tuple[Array, Array]:
     """What to add to the envelope's slope, and how far four recurrences and the envelope disagree on it.
 

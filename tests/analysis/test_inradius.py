@@ -83,6 +83,27 @@ def test_the_tightest_of_many_peaks_is_found(n):
     assert inradius.estimate == pytest.approx(true, rel=0.002)
 
 
+@pytest.mark.parametrize(
+    ("cost", "idle"), [("x^4/(1 + y^2)", 0), ("x^2/(1 + y^2)", 12), ("x^2*sqrt(1 + y)", 0)]
+)
+def test_a_singularity_that_vanishes_where_it_is_nearest(cost, idle):
+    """V is singular where abs(y) is 1, except on the y axis itself."""
+    others = ["y", *(f"z{i}" for i in range(idle))]
+    dynamics = [f"-{state}" for state in ["x", *others]]
+    cost = " + ".join([cost, *(f"{name}^2" for name in ["x", "u", *others])])
+    inradius = nlr.Problem(["x", *others], ["u"], dynamics, cost).solve(1).inradius()
+    assert inradius.resolved
+    assert inradius.low < 1 < inradius.high
+    assert inradius.estimate == pytest.approx(1, rel=0.005)
+
+
+def test_a_decoupled_state_does_not_blur_a_sparse_series():
+    problem = nlr.Problem(["x", "y"], ["u", "w"], ["x^2 + u", "y*(1.2*y)^8 + w"], "x^2 + y^2 + u^2 + w^2")
+    inradius = problem.solve(1).inradius()
+    assert inradius.resolved
+    assert inradius.estimate == pytest.approx(1 / 1.2, rel=0.005)
+
+
 def test_the_quadrotors_tightest_direction_is_far_from_any_sample():
     arguments, region, *_ = reference("quadrotor")
     solution, scale = nlr.Problem(**arguments).solve(1), np.array(list(region.values()))

@@ -80,6 +80,14 @@ def test_closed_forms(problem, true):
     assert radius.estimate == pytest.approx(true, rel=0.001)
 
 
+def test_faint_degrees_between_the_terms_do_not_put_them_out_of_range():
+    cost = "x^2 + y^2 + z^2 + u^2 + x^2/(1 + y^2)"
+    problem, ray = nlr.Problem(["x", "y", "z"], ["u"], ["-x", "-y", "z^2 + u"], cost), [0.1, 1, 0.002]
+    radius = problem.solve(1).radius(ray, tolerance=0.01)
+    assert radius.resolved
+    assert holds(radius, np.linalg.norm(ray))
+
+
 @pytest.mark.parametrize("name", ["non-affine", "held arm, uneven limits", "double pole", "lightly damped"])
 @pytest.mark.filterwarnings("ignore:Round-off")
 def test_against_a_long_full_solve(name):

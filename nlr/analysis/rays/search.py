@@ -10,6 +10,7 @@ from scipy.linalg import null_space
 from nlr.analysis.ascent import Landscape, Survey, climb, distinct
 from nlr.analysis.directions import normalised, scattered
 from nlr.analysis.inradius import Inradius, near_axes, solved_landscape, solved_peaks
+from nlr.analysis.radii import Radius
 from nlr.analysis.rays.follow import Follower
 from nlr.series.kernel import Array
 
@@ -21,6 +22,8 @@ _MISPLACED = (
 )
 _SHARE_FOR_PLACING, _SHARE_FOR_FOLLOWING = 0.14, 0.6  # of the tolerance
 _HIGHEST_ORDER, _FEW_STATES, _AGAIN = 400, 12, 3
+_STEPS_TO_LIMIT, _MOST_STEPS = 4, 8
+_SHARE_WORTH_A_STEP = 0.2  # of the tolerance
 
 
 class Search:
@@ -29,21 +32,43 @@ class Search:
         self._generic = scattered(self.n, 1)
 
     def run(self) -> Inradius:
-        z, misplaced = self._generic, 0.0
+        z, drift, misplaced = self._generic, np.zeros((1, self.n)), 0.0
         if self.n > 1 and not self.follower.is_linear:
-            z, order = self._peaks()
+            scouted, first = self._peaks()
             needed = ceil(min(np.sqrt(_MISPLACED / (_SHARE_FOR_PLACING * self.tolerance)), _HIGHEST_ORDER))
-            z, order = self._placed(self._contenders(z), order, needed)
+            z, order = self._placed(self._contenders(scouted), first, needed)
             misplaced = _MISPLACED / order**2
             if (
                 self.n <= _FEW_STATES
             ):  # a weak singularity can still move a peak, and here more terms are cheap
-                z, _ = self._placed(z, order, min(_AGAIN * needed, max(needed, _HIGHEST_ORDER // 2)))
-        radius = self.follower.radius(z * self.scale, self.tolerance * _SHARE_FOR_FOLLOWING)
-        found = Inradius.least(radius, z, self.scale)
+                z, order = self._placed(z, order, min(_AGAIN * needed, max(needed, _HIGHEST_ORDER // 2)))
+            drift = _drift(scouted, z, order / first)
+        found, gain = self._least(z, drift)
+        misplaced += gain / (2 * _STEPS_TO_LIMIT) ** 2  # the last step may end half a step from the least
         low = found.low * float(np.exp(-misplaced))
         is_met = max(found.estimate, found.high / (1 + self.tolerance)) <= low * (1 + self.tolerance)
         return replace(found, low=low, resolved=is_met and low > 0)
+
+    def _radius(self, z: Array) -> Radius:
+        return self.follower.radius(z * self.scale, self.tolerance * _SHARE_FOR_FOLLOWING)
+
+    def _least(self, z: Array, drift: Array) -> tuple[Inradius, float]:
+        """Step on from each peak the way it drifts, until its radius rises. With the logarithm of what it fell."""
+        peaks, z, radius = z, z.copy(), self._radius(z)
+        at_peaks = radius.estimate.min()
+        for i in np.argsort(radius.estimate, kind="stable"):
+            hope = radius.estimate[i] * np.exp(_SHARE_WORTH_A_STEP * self.tolerance - drift[i] @ drift[i])
+            for step in range(1, _MOST_STEPS + 1 if hope < radius.estimate.min() else 0):
+                onward = normalised(peaks[i : i + 1] + drift[i] * step / _STEPS_TO_LIMIT)
+                there = self._radius(onward)
+                if there.estimate[0] < radius.estimate[i] and there.resolved[0] >= radius.resolved[i]:
+                    z[i] = onward[0]
+                    for held, new in zip(vars(radius).values(), vars(there).values(), strict=True):
+                        held[i] = new[0]
+                elif step >= _STEPS_TO_LIMIT or there.estimate[0] > radius.high[i]:
+                    break
+        least = radius.estimate.min()
+        return Inradius.least(radius, z, self.scale), np.log(at_peaks / least) if 0 < least < at_peaks else 0
 
     def _traced(self, z: Array, order: int) -> Landscape | None:
         """On the coarsest grid that gives this direction's terms, if a cheap one does."""
@@ -107,6 +132,19 @@ class Search:
             return z, order
         survey = landscapes[0].survey
         return climb(survey, survey(z), 20, self.tolerance / 100).z, higher
+
+
+def _drift(before: Array, z: Array, ratio: float) -> Array:
+    """How much farther each peak may move, given where it was with `ratio` times fewer terms.
+
+    A singularity's strength can vanish in the very direction in which it is nearest, as that of x^2/(1 + y^2)
+    does. With k terms, the peak then stays about 1/sqrt(k) to one side.
+    """
+    if ratio <= 1:
+        return np.zeros_like(z)
+    nearest = before[np.abs(z @ before.T).argmax(axis=1)]
+    cosines = (z * nearest).sum(axis=1, keepdims=True)
+    return np.asarray(np.sign(cosines) * (cosines * z - nearest) / (np.sqrt(ratio) - 1))
 
 
 def _joined(surveys: list[Survey]) -> Survey:

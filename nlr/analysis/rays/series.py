@@ -43,7 +43,10 @@ class RaySeries:
                 self.terms[done - 1 :] = np.nan
                 return
             elif size > 0 and not 1 / _RANGE < size / self._first_size < _RANGE:
-                self._rescale(done, (np.log(self._first_size) - np.log(size)) / (done - 1))
+                # A faint degree between the terms of a sparse series says nothing of their range.
+                size = max(size, np.abs(self.terms[done // 2 : done]).max())
+                if not 1 / _RANGE < size / self._first_size < _RANGE:
+                    self._rescale(done, (np.log(self._first_size) - np.log(size)) / (done - 1))
 
     def _rescale(self, done: int, stretch: float) -> None:
         with np.errstate(all="ignore"):  # the next degree shows any overflow

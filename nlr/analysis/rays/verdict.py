@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlr.analysis.ending import fades
-from nlr.analysis.growth import WIDEST_RESOLVED, Growth, Terms, estimate_growth
+from nlr.analysis.growth import WIDEST_RESOLVED, Growth, Terms, estimate_growth, sparser
 from nlr.analysis.prediction import excess_rates
 
 # The same estimate is made from these shares of the terms. A drift between them is error that the fits share.
@@ -40,6 +40,13 @@ class Verdict(NamedTuple):
 
 
 def judge(terms: Terms, order: int) -> Verdict:
+    verdict = _weigh(terms, order)
+    if order >= _FEWEST_DEGREES and (rest := sparser(terms, order)):
+        return min(_weigh(rest, order), verdict, key=lambda one: one.margin)
+    return verdict
+
+
+def _weigh(terms: Terms, order: int) -> Verdict:
     """The weights are calibrated on the family in benchmarks/radius_family.py, and on plants."""
     growth = estimate_growth(terms, order, _BISECTIONS)
     estimate, reach = growth.estimate, int(growth.reach[0])
