@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -50,10 +51,17 @@ def numeric_parameters(system: Any, taken: list[str]) -> dict[str, float]:
     """Those that can be swept. Arrays, flags and the like stay constants of the system."""
     return {
         name: float(value)
-        for name, value in system.params.items()
+        for name, value in _declared(system).items()
         if is_name(name) and name not in taken
         if isinstance(value, Real) and not isinstance(value, bool) and not np.isnan(float(value))
     }
+
+
+def _declared(system: Any) -> dict[str, Any]:
+    """An interconnection need not list its parts' parameters. A name that several use stays each one's own."""
+    own = [_declared(part) for part in system.syslist] if _is_interconnected(system) else []
+    uses = Counter(name for part in own for name in part)
+    return {name: value for part in own for name, value in part.items() if uses[name] == 1} | system.params
 
 
 def from_system(system: Any) -> Routine:

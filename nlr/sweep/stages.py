@@ -14,6 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from snakemake.exceptions import WorkflowError
+
 from nlr.errors import ProblemError, located, suggestion
 from nlr.machine import available_cores
 from nlr.study import load_studies
@@ -80,7 +82,10 @@ class Stages:
         workflow = self._workflow
         if workflow.remote_exec or not workflow.local_exec:
             return min(_JOB_CORES, self.studies[path].design.size) if self.solves_here else 1
-        return int(workflow.cores)
+        try:
+            return int(workflow.cores)
+        except WorkflowError:  # a dry run with no --cores, in an early Snakemake 9
+            return 1
 
     @property
     def solves_here(self) -> bool:

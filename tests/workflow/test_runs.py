@@ -140,7 +140,7 @@ def test_snakemake_refuses_a_mistake_before_it_makes_anything(clone):
 
 
 def test_the_same_command_finishes_a_run_that_was_stopped_and_then_killed(tmp_path, sweeper):
-    study = SCALAR | {"sweep": {"a": axis(400)}}
+    study = SCALAR | {"sweep": {"a": axis(1000)}}
     folder = Folder(tmp_path / "re {sults} é" / "a $(study); {x}")
     command = [NLR, "run", write(tmp_path / f"{folder.path.name}.yaml", study), "--cores", "1"]
     command += ["--results", folder.path.parent]
@@ -170,14 +170,14 @@ def test_the_same_command_finishes_a_run_that_was_stopped_and_then_killed(tmp_pa
     termios.tcsetwinsize(terminal, (24, 100))
     stopped_at = stop_in_mid_sweep(signal.SIGINT, stderr=terminal)
     shown = os.read(screen, 1 << 16).decode()
-    assert "/400" in shown and "Traceback" not in shown
+    assert "/1000" in shown and "Traceback" not in shown
     killed_at = stop_in_mid_sweep(signal.SIGKILL)
-    assert 0 < stopped_at < killed_at < 400
+    assert 0 < stopped_at < killed_at < 1000
 
     last = subprocess.run(command, capture_output=True, text=True)
     assert (last.returncode, last.stderr) == (0, "")
     solved, reused, _ = counts(folder.path)
-    assert solved + reused == 400 and killed_at <= reused <= killed_at + 1
+    assert solved + reused == 1000 and killed_at <= reused <= killed_at + 1
     assert folder.block_files() == [] and (folder.path / "report.html").exists()
     sweeper(study)
     assert_same_bits(read(folder.path), sweeper.read())
