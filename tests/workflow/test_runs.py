@@ -147,6 +147,8 @@ def test_the_same_command_finishes_a_run_that_was_stopped_and_then_killed(tmp_pa
 
     def stop_in_mid_sweep(how, **output):
         earlier = set(folder.block_files())
+        # Tests that run in the background inherit an ignored SIGINT, which no terminal's command has.
+        output["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         with subprocess.Popen(command, start_new_session=True, **output) as run:
             try:
                 wait_until(lambda: run.poll() is not None or len(set(folder.block_files()) - earlier) > 3)
