@@ -21,11 +21,11 @@ from nlr.machine import available_cores
 from nlr.study import load_studies
 from nlr.sweep.clusters.job_options import flag
 from nlr.sweep.clusters.settings import cluster_settings
-from nlr.sweep.clusters.workers import check_interrupted, interrupted
 from nlr.sweep.driver import Progress, sweep
 from nlr.sweep.errors import RunError, writing_to
 from nlr.sweep.execution.solver_process import Died, ask
 from nlr.sweep.folder import Folder
+from nlr.sweep.interruption import check_interrupted, interrupted, relay_signals
 from nlr.sweep.launch import Launch, write
 from nlr.sweep.progress import ProgressBars
 from nlr.sweep.request import Request, all_failed
@@ -96,9 +96,11 @@ class Stages:
         self._catch(signal.SIGTERM)
 
     def _catch(self, number: int) -> None:
-        signal.signal(number, self._interrupt)
-        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as by nohup
-            signal.signal(signal.SIGHUP, self._interrupt)
+        relay_signals()
+        for each in (number, getattr(signal, "SIGHUP", number)):
+            # nohup ignores a hang-up, and a script's background job ignores Ctrl-C.
+            if each == signal.SIGTERM or signal.getsignal(each) != signal.SIG_IGN:
+                signal.signal(each, self._interrupt)
 
     def _interrupt(self, *_: Any) -> None:
         """Snakemake waits for a running rule. A sweep ends itself, and a report is not worth the wait."""

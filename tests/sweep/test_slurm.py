@@ -13,9 +13,10 @@ from functools import partial
 import pytest
 
 from nlr.cli import main
-from nlr.sweep.clusters import job_queue, workers
+from nlr.sweep.clusters import job_queue
 from nlr.sweep.clusters.settings import cluster_settings
 from nlr.sweep.errors import RunError
+from nlr.sweep.interruption import interrupted
 from nlr.sweep.status import study_status
 from tests.sweep import hazards
 from tests.sweep.harness import (
@@ -64,8 +65,8 @@ def submitted(tmp_path, monkeypatch):
 def in_background():
     with ThreadPoolExecutor(1) as pool:
         yield pool.submit
-        workers.interrupted.set()
-    workers.interrupted.clear()
+        interrupted.set()
+    interrupted.clear()
 
 
 def test_a_job_keeps_its_place_for_a_minute_at_the_start_and_after_a_walltime(

@@ -116,6 +116,22 @@ def test_as_a_module_the_workflow_locks_its_folder_and_stops_at_ctrl_c(tmp_path)
     assert counts(folder.path) == (0, 1, 0) and (folder.path / "report.html").exists()
 
 
+def test_ctrl_c_stops_a_sweep_whichever_thread_the_system_hands_it_to(tmp_path):
+    study = write(tmp_path / "long.yaml", SCALAR | {"sweep": {"a": axis(50_000)}})
+    folder, command = Folder(tmp_path / "results/long"), [NLR, "run", study, "--cores", "1"]
+    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as run:
+        try:
+            wait_until(lambda: run.poll() is not None or len(folder.block_files()) > 1)
+            (workflow,) = psutil.Process(run.pid).children()
+            sleeper = min(thread.id for thread in workflow.threads() if thread.id != workflow.pid)
+            os.kill(sleeper, signal.SIGINT)  # Linux prefers the thread that is named
+            wait_until(lambda: group_is_gone(run), 30)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+    assert study_status(folder.path).state == "interrupted"
+
+
 def test_without_file_locks_a_sweep_ends_with_one_line(tmp_path):
     lines = [
         "import signal, sys",
@@ -147,8 +163,6 @@ def test_the_same_command_finishes_a_run_that_was_stopped_and_then_killed(tmp_pa
 
     def stop_in_mid_sweep(how, **output):
         earlier = set(folder.block_files())
-        # Tests that run in the background inherit an ignored SIGINT, which no terminal's command has.
-        output["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         with subprocess.Popen(command, start_new_session=True, **output) as run:
             try:
                 wait_until(lambda: run.poll() is not None or len(set(folder.block_files()) - earlier) > 3)

@@ -2,7 +2,6 @@
 
 import logging
 import queue
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -18,14 +17,12 @@ from nlr.sweep.clusters.job_options import QUEUES
 from nlr.sweep.clusters.settings import ClusterSettings
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution.solver_process import until_done
+from nlr.sweep.interruption import check_interrupted
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from nlr.sweep.clusters.job_queue import JobQueue
-
-# Snakemake runs a sweep in a thread, which Ctrl-C does not reach.
-interrupted = threading.Event()
 
 _TICK, _CENSUS, _FETCH = 0.2, 1.0, 10.0  # seconds
 _TASKS_PER_WORKER = 4
@@ -45,11 +42,6 @@ _UNWATCHED = {
 _UNPOLICED = {
     f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause", "terminate")
 }
-
-
-def check_interrupted() -> None:
-    if interrupted.is_set():
-        raise KeyboardInterrupt
 
 
 class Workers(ExitStack):
