@@ -226,7 +226,7 @@ class _Sweep:
     ) -> Iterator[partial[Any]]:
         needed = {name for part in self.recipe.analyses for name in self.recipe.needs(part)}
         rows = {"solve": self._solves()} | {part: self._find(part) for part in needed}
-        earlier = {part: self.catalogue.select(found) for part, found in rows.items()}
+        earlier = {part: self.catalogue.select(found) for part, found in rows.items() if found.max() >= 0}
         recipe = pickle.dumps(self.recipe)
         for number in count():
             points = backlog.take()

@@ -38,6 +38,8 @@ _UNWATCHED = {
     "distributed.scheduler.work-stealing": False,
     "distributed.scheduler.active-memory-manager.start": False,
 }
+# A client would keep its last thousand messages, and with each a whole task.
+_FORGETFUL = {"distributed.admin.low-level-log-length": 4}
 # A local worker's memory limit only says what its solvers may ask for.
 _UNPOLICED = {
     f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause", "terminate")
@@ -59,12 +61,14 @@ class Workers(ExitStack):
         return client
 
     def _connect(self) -> "Client":
+        import dask
         from distributed import Client
 
         from nlr.sweep.clusters.job_queue import JobQueue
         from nlr.sweep.clusters.job_script import security_from
 
         settings = self.settings
+        self.enter_context(dask.config.set(_FORGETFUL))
         if settings.kind == "local":
             return Client(self.enter_context(self._local_cluster()), set_as_default=False)
         if settings.kind in QUEUES:

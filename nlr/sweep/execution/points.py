@@ -47,7 +47,7 @@ class Block:
     keys: NDArray[Any]
     values: NDArray[Any]  # (points, swept parameters)
     part_keys: Mapping[str, NDArray[Any]]
-    earlier: Mapping[str, Selection]  # the solves, and the analyses that others need
+    earlier: Mapping[str, Selection]  # the solves, and the analyses that others need, if any are done
     missing: Mapping[str, NDArray[Any]]  # for each part of the analysis, the points that lack it
 
     def check_wanted(self) -> None:
@@ -72,7 +72,7 @@ def _recipe(pickled: bytes) -> Recipe:
 
 def _earlier(recipe: Recipe, block: Block, part: str, row: int) -> dict[str, Any]:
     with suppress(DamagedRecord):
-        for _, payload in block.earlier[part].read([row]):
+        for _, payload in block.earlier[part].read([row]) if part in block.earlier else ():
             layout = recipe.layout(part, int(block.earlier[part].entries["number"][row]))
             layout.decode(payload, rows := layout.blank(1), 0)
             return {name: values[0] for name, values in rows.items()}
