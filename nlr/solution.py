@@ -1,7 +1,7 @@
 """A solved problem, and all that can be asked of it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Protocol
@@ -34,6 +34,7 @@ from nlr.solver.arrays import pack
 from nlr.solver.caveats import caveats
 from nlr.solver.conditioning import Conditioning
 from nlr.solver.expansion import Expansion
+from nlr.solver.riccati import Linearisation
 from nlr.solver.tangent import Tangent
 
 
@@ -91,9 +92,12 @@ class Solution:
         return -self._u.unscaled(slice(self._n))
 
     @cached_property
+    def _linear(self) -> Linearisation:
+        return Tangent.of(self._point).linear
+
+    @cached_property
     def _closed_loop(self) -> Array:
-        linear = Tangent.of(self._point).linear
-        return linear.A - linear.B @ self.gain
+        return self._linear.A - self._linear.B @ self.gain
 
     @property
     def poles(self) -> Array:
@@ -107,7 +111,7 @@ class Solution:
     @property
     def note(self) -> str:
         """What a user should know of the cost, and of the coefficients' range and accuracy; empty as a rule."""
-        notes = [*caveats(self._point, Tangent.of(self._point).linear), self._expansion.loss_of_accuracy()]
+        notes = [*caveats(self._point, self._linear), self._expansion.loss_of_accuracy()]
         if self._expansion.shift.any() and (lost := np.isnan(self._gradient.unscaled()).any(axis=0)).any():
             degree = self._expansion.table.term_exponents[np.argmax(lost)].sum()
             notes.append(f"From k = {degree}, entries of P_k leave a float's range: P_scaled holds them.")
@@ -191,10 +195,13 @@ class Solution:
 
     def residual(self, x: Any, order: int | None = None, relative: bool = False) -> Array:
         """L + V_x . x' under `control`; NaN outside the model's domain. `relative` divides by its terms' sizes."""
+        return np.asarray(self._residuals(x, [as_order(order, self.order)], relative)[0])[()]
+
+    def _residuals(self, x: Any, orders: Sequence[int], relative: bool) -> Array:
         deviations, shape = self._deviations(x)
-        loop = close_loop(self._point, self._gradient, self._w, as_order(order, self.order))
-        values, sizes = hamiltonian_at(loop, deviations)
-        return (values / np.where(sizes > 0, sizes, 1) if relative else values).reshape(shape)[()]
+        loops = [close_loop(self._point, self._gradient, self._w, order) for order in orders]
+        values, sizes = hamiltonian_at(loops, deviations)
+        return (values / np.where(sizes > 0, sizes, 1) if relative else values).reshape(len(orders), *shape)
 
     def residual_by_degree(self, order: int | None = None) -> dict[int, float]:
         """For degrees 2 to order + 1, the HJB residual relative to its terms. Only round-off should be left."""

@@ -4,6 +4,7 @@ The part of V of degree k + 1 is v . P_k v^k / (k + 1), and its gradient is P_k 
 also say which way to turn it. Directions here are in the region's scales: z = v / scale.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from nlr.analysis.directions import normalised
 from nlr.analysis.growth import EXPONENT
-from nlr.series.kernel import Array
+from nlr.series.kernel import Array, in_place_kernel
 
 _SHARPNESS = 1.5  # of the soft maximum over degrees, for each degree of the order
 _LONGEST_STRIDE, _WIDEST_TURN, _SAME = 8.0, 2.0, 0.998
@@ -35,23 +36,43 @@ class Landscape(NamedTuple):
 
     def survey(self, z: Array) -> Survey:
         parts, stretch = self.parts_along(z * self.scale)
-        order = len(parts)
-        first = max(2, (order + 1) // 2)
-        k = np.arange(first, order + 1)[:, None]
-        gradients = parts[first - 1 :] * self.scale[:, None]
-        values = np.einsum("kis,si->ks", gradients, z)
-        quadratic = np.abs(np.diag(self.value)) @ np.square(self.scale) or 1.0
-        with np.errstate(all="ignore"):
-            rates = (np.log(np.abs(values)) + k * stretch + np.log(k**EXPONENT / quadratic)) / (k - 1)
-            top = rates.max(axis=0)
-            shares = np.exp(_SHARPNESS * order * (rates - top))
-            total = shares.sum(axis=0)
-            weights = np.where(shares > 0, shares * ((k + 1) / (k - 1)) / (total * values), 0)
-            slope = np.einsum("ks,kis->si", weights, gradients)
-            slope -= z * (slope * z).sum(axis=1, keepdims=True)
-            height = top + np.log(total) / (_SHARPNESS * order)
-        seen = np.isfinite(height + slope.sum(axis=1))
-        return Survey(z, np.where(seen, height, -np.inf), np.where(seen[:, None], slope, 0))
+        quadratic = float(np.abs(self.value.diagonal()) @ np.square(self.scale)) or 1.0
+        found = Survey(z, np.empty(len(z)), np.zeros(z.shape))
+        _survey(
+            np.ascontiguousarray(parts), stretch, self.scale, quadratic, np.empty((3, len(parts) + 1)), *found
+        )
+        return found
+
+
+@in_place_kernel
+def _survey(
+    parts: Array, stretch: Array, scale: Array, quadratic: float, work: Array,
+    z: Array, height: Array, slope: Array,
+) -> None:  # fmt: skip
+    order, n = len(parts), len(scale)
+    first, lift, values, rates = max(2, (order + 1) // 2), work[0], work[1], work[2]
+    for k in range(first, order + 1):
+        lift[k] = EXPONENT * math.log(k) - math.log(quadratic)
+    for s in range(len(z)):
+        top, total, outward = -math.inf, 0.0, 0.0
+        for k in range(first, order + 1):
+            values[k] = 0.0
+            for i in range(n):
+                values[k] += parts[k - 1, i, s] * scale[i] * z[s, i]
+            rates[k] = (math.log(abs(values[k])) + k * stretch[s] + lift[k]) / (k - 1)
+            top = max(top, rates[k])
+        for k in range(first, order + 1):
+            share = math.exp(_SHARPNESS * order * (rates[k] - top))
+            total += share
+            for i in range(n if share > 0 else 0):
+                slope[s, i] += share * (k + 1) / (k - 1) * (parts[k - 1, i, s] * scale[i] / values[k])
+        for i in range(n):
+            outward += slope[s, i] * z[s, i]
+        height[s] = top + math.log(total) / (_SHARPNESS * order)
+        seen = math.isfinite(height[s] + outward)
+        height[s] = height[s] if seen else -math.inf
+        for i in range(n):
+            slope[s, i] = (slope[s, i] - z[s, i] * outward) / total if seen else 0.0
 
 
 def distinct(found: Survey, same: float = _SAME) -> Array:

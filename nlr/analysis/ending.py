@@ -89,7 +89,7 @@ def _solves_hjb(loop: Loop, rays: Array, distances: Array) -> Array:
     left, seen = np.arange(len(rays)), np.zeros(len(rays), bool)
     steps = np.outer(distances, [1, -1]).ravel()
     for some in (steps[:1], steps[1:6], steps[6:]):  # most rays fail at once
-        values, sizes = hamiltonian_at(loop, (rays[left, None] * some[:, None]).reshape(-1, loop.n))
+        (values,), (sizes,) = hamiltonian_at([loop], (rays[left, None] * some[:, None]).reshape(-1, loop.n))
         wrong = (np.abs(values) > _EXACT * sizes).reshape(len(left), len(some)).any(axis=1)
         seen[left] |= np.isfinite(values).reshape(len(left), len(some)).any(axis=1)
         seen[left[wrong]], left = False, left[~wrong]

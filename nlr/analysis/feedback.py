@@ -1,5 +1,6 @@
 """The plant and its costs under a law, at single states."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,12 +58,12 @@ def close_loop(point: OperatingPoint, gradient: Series, w: Series, order: int) -
     return Loop(len(point.state), minimiser(point, gradient, w, order), gradient)
 
 
-def hamiltonian_at(loop: Loop, deviations: Array) -> tuple[Array, Array]:
-    """L + V_x . x' at each state, or NaN, and the sum of the sizes of its terms."""
-    n, law = loop.n, loop.law
-    rates = rates_at(Feedback.of(law), Plant.of(law.point, {}), deviations)
+def hamiltonian_at(loops: Sequence[Loop], deviations: Array) -> tuple[Array, Array]:
+    """(loop, state): L + V_x . x', or NaN, and the sum of the sizes of its terms. The loops differ only in order."""
+    n, plant, orders = loops[0].n, Plant.of(loops[0].law.point, {}), np.array([it.law.order for it in loops])
+    rates = np.array([rates_at(Feedback.of(it.law), plant, deviations) for it in loops])
     with np.errstate(all="ignore"):
-        gradient = loop.gradient.parts(deviations, law.order).sum(axis=1)
-        terms = np.column_stack([rates[:, n], gradient * rates[:, :n]])
-        values, sizes = terms.sum(axis=1), np.abs(terms).sum(axis=1)
+        parts = loops[0].gradient.parts(deviations, orders.max())
+        rates[..., :n] *= parts.cumsum(axis=1).swapaxes(0, 1)[orders - 1]
+        values, sizes = rates[..., : n + 1].sum(axis=2), np.abs(rates[..., : n + 1]).sum(axis=2)
     return np.where(np.isfinite(sizes), values, np.nan), np.where(np.isfinite(sizes), sizes, 1.0)

@@ -1,6 +1,7 @@
 """A radius of convergence and its interval, from the terms of a series in one variable."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,35 +43,50 @@ class Growth(NamedTuple):
 
 
 def estimate_growth(terms: Terms, order: int, bisections: int = BISECTIONS) -> Growth:
-    lift = EXPONENT * np.log(np.arange(1, order + 1))
-    reach, step, gap, slope = _outline(terms, lift)
-    count = np.maximum(reach - 2, -1) // step + 1
-    rate, dissent = slope.copy(), np.full(len(reach), np.inf)
-    kinds = np.where(np.isfinite(slope), reach * (order + 1) + step, 0)
-    for kind in sorted(set(kinds[kinds > 0].tolist())):
+    reach, step, gap, slope = _outline(terms, _lift(order))
+    size = len(reach)
+    rate, dissent = slope.copy(), np.full(size, np.inf)
+    kinds = (reach * (order + 1) + step) * np.isfinite(slope)
+    for kind in sorted(present := set(kinds.tolist()))[0 in present :]:
         last, stride = divmod(kind, order + 1)
-        degrees, alike = np.arange(last, 1, -stride)[::-1].copy(), np.flatnonzero(kinds == kind)
+        degrees, (alike,) = np.arange(2 + (last - 2) % stride, last + 1, stride), (kinds == kind).nonzero()
         for start in range(0, len(alike), _LANES):
             some = alike[start : start + _LANES]
-            correction, dissent[some] = _refine(
-                *flattened(terms, some, degrees, slope[some]), degrees, bisections
-            )
-            rate[some] += correction
-    margin = dissent + (0.4 + 50 / np.maximum(count, 1) ** 2) / np.maximum(reach, 1)
-    whole = reach + gap > order
-    resolved = (count >= FEWEST_TO_RESOLVE) & (margin < WIDEST_RESOLVED)
-    resolved &= whole | (reach >= _ENOUGH_DEGREES)
-    with np.errstate(over="ignore", invalid="ignore"):
-        estimate, low, high = np.exp(-rate), np.exp(-rate - margin), np.exp(margin - rate)
-    if (blind := ~np.isfinite(slope)).any():
+            _refine(*flattened(terms, some, degrees, slope[some]), degrees, bisections, some, rate, dissent)
+    (estimate, low, high), (resolved, may_end) = np.empty((3, size)), np.empty((2, size), bool)
+    due, fitted = np.empty((2, size), np.int64)
+    growth = Growth(estimate, low, high, resolved, reach, due, may_end, fitted, step, dissent)
+    _conclude(terms.logs, terms.noise, order, gap, slope, rate, *growth)
+    if 0 in present:
+        blind = kinds == 0
         estimate[blind] = low[blind] = _beneath_noise(terms.logs[blind, 0], terms.noise[blind, :order])
-    high[~resolved] = np.inf
-    may_end = ~whole | ((count < FEWEST_TO_RESOLVE) & (reach < max(order, 2)))
-    due, each = order - (order - reach) % step, np.arange(len(reach))
-    with np.errstate(invalid="ignore"):
-        hidden = terms.noise[each, due - 1] > terms.logs[each, reach - 1] + slope * (due - reach) + _VANISHED
-    due = np.where(hidden, due, reach)
-    return Growth(estimate, low, high, resolved, reach, due, may_end, count, step, dissent)
+    return growth
+
+
+@lru_cache(maxsize=64)
+def _lift(order: int) -> Array:
+    """What takes the generic exponent out of the logarithm of each degree's term."""
+    return np.asarray(EXPONENT * np.log(np.arange(1, order + 1)))
+
+
+@in_place_kernel
+def _conclude(
+    logs: Array, noise: Array, order: int, gap: Array, slope: Array, rate: Array,
+    estimate: Array, low: Array, high: Array, resolved: Array, reach: Array, due: Array, may_end: Array,
+    fitted: Array, step: Array, dissent: Array,
+) -> None:  # fmt: skip
+    for s in range(len(reach)):
+        last = reach[s]
+        fitted[s] = count = max(last - 2, -1) // step[s] + 1
+        margin = dissent[s] + (0.4 + 50 / max(count * count, 1)) / max(last, 1)
+        whole, enough = last + gap[s] > order, count >= FEWEST_TO_RESOLVE
+        resolved[s] = enough & (margin < WIDEST_RESOLVED) & (whole | (last >= _ENOUGH_DEGREES))
+        estimate[s], low[s] = math.exp(-rate[s]), math.exp(-rate[s] - margin)
+        high[s] = math.exp(margin - rate[s]) if resolved[s] else math.inf
+        may_end[s] = (not whole) | ((not enough) & (last < max(order, 2)))
+        expected = order - (order - last) % step[s]
+        hidden = noise[s, expected - 1] > logs[s, last - 1] + slope[s] * (expected - last) + _VANISHED
+        due[s] = expected if hidden else last
 
 
 def sparser(terms: Terms, order: int) -> Terms | None:
@@ -78,8 +94,7 @@ def sparser(terms: Terms, order: int) -> Terms | None:
 
     A decoupled state's terms are exact however small, so they fill the gaps in another's sparse series.
     """
-    degrees = np.arange(1, order + 1)
-    lift = EXPONENT * np.log(degrees)
+    degrees, lift = np.arange(1, order + 1), _lift(order)
     (reach,), (step,), _, (slope,) = _outline(terms, lift)
     if not np.isfinite(slope):
         return None
@@ -94,14 +109,14 @@ def sparser(terms: Terms, order: int) -> Terms | None:
     return rest if period > step and end + period > reach else None
 
 
-def _refine(flat: Array, roundoff: Array, degrees: Array, bisections: int) -> tuple[Array, Array]:
-    """What to add to the envelope's slope, and how far four recurrences and the envelope disagree on it.
-
-    The weights are calibrated on the family in benchmarks/radius_family.py.
-    """
+def _refine(
+    flat: Array, roundoff: Array, degrees: Array, bisections: int, series: Array, rate: Array, dissent: Array
+) -> None:
+    """Correct these series' envelope slopes in `rate`, and say how far four recurrences disagree on that."""
     count = len(degrees)
     if count < _FEWEST_TO_FIT:
-        return np.zeros(flat.shape[2]), np.full(flat.shape[2], 2 / degrees[-1])
+        dissent[series] = 2 / degrees[-1]
+        return
     lags = min(_MOST_LAGS, (count + 1) // 2 - (count > 8))
     models = [
         (lags, 0, 1.0),
@@ -111,14 +126,21 @@ def _refine(flat: Array, roundoff: Array, degrees: Array, bisections: int) -> tu
     ]
     products = lag_products(flat, lags)
     rates = np.log([fitted_ratio(products, degrees, roundoff, *model, bisections) for model in models])
-    rates /= degrees[1] - degrees[0]
-    ranked, (fixed, _, b, c) = np.sort(rates, axis=0), rates
-    middle = (ranked[1] + ranked[2]) / 2
-    # The envelope and the first recurrence hold the exponent fixed. Where the last two agree on another
-    # exponent, as at a pole, those count for less.
-    dissent = np.maximum(np.abs(middle), np.abs(fixed - middle))
-    doubt = 0.2 * dissent + np.minimum(0.7 * dissent, 6 * np.abs(b - c))
-    return middle, 0.7 * (rates[1:].max(axis=0) - rates[1:].min(axis=0)) + doubt
+    _reconcile(rates, degrees[1] - degrees[0], series, rate, dissent)
+
+
+@in_place_kernel
+def _reconcile(rates: Array, step: int, series: Array, rate: Array, dissent: Array) -> None:
+    """The weights are calibrated on the family in benchmarks/radius_family.py."""
+    for i in range(len(series)):
+        fixed, a, b, c = rates[0, i] / step, rates[1, i] / step, rates[2, i] / step, rates[3, i] / step
+        middle = (max(min(fixed, a), min(b, c)) + min(max(fixed, a), max(b, c))) / 2  # their median
+        # The envelope and the first recurrence hold the exponent fixed. Where the last two agree on another
+        # exponent, as at a pole, those count for less.
+        apart = max(abs(middle), abs(fixed - middle))
+        doubt = 0.2 * apart + min(0.7 * apart, 6 * abs(b - c))
+        rate[series[i]] += middle
+        dissent[series[i]] = 0.7 * (max(a, max(b, c)) - min(a, min(b, c))) + doubt
 
 
 def _beneath_noise(linear: Array, noise: Array) -> Array:
@@ -134,7 +156,7 @@ def _beneath_noise(linear: Array, noise: Array) -> Array:
 
 def _outline(terms: Terms, lift: Array) -> tuple[Array, Array, Array, Array]:
     """For each series: its reach, the period and widest gap of its later terms, and their envelope's slope."""
-    (reach, step, gap), slope = np.ones((3, len(terms.logs)), np.int64), np.full(len(terms.logs), np.nan)
+    (reach, step, gap), slope = np.empty((3, len(terms.logs)), np.int64), np.empty(len(terms.logs))
     work = np.empty(len(lift), np.int64), np.empty(len(lift))
     _fill_outline(terms.logs, terms.noise, lift, *work, reach, step, gap, slope)
     return reach, step, gap, slope
@@ -146,7 +168,7 @@ def _fill_outline(
     reach: Array, step: Array, gap: Array, slope: Array,
 ) -> None:  # fmt: skip
     for s in range(len(logs)):
-        count, widest, reach[s] = 0, 1, 0
+        count, widest, reach[s], step[s], gap[s], slope[s] = 0, 1, 0, 1, 1, math.nan
         for k in range(1, len(lift) + 1):
             usual = k - reach[s] <= widest
             if logs[s, k - 1] > noise[s, k - 1] + (_CLEAR if usual else CLEAR_AFTER_A_GAP):
@@ -189,17 +211,7 @@ def _envelope_slope(degrees: Array, height: Array) -> float:
 def flattened(terms: Terms, series: Array, degrees: Array, slope: Array) -> tuple[Array, Array]:
     """The terms over their envelope, as (degree, component, series), and the round-off on that scale."""
     flat, roundoff = np.empty((len(degrees), terms.units.shape[2], len(series))), np.empty(len(series))
-    _flatten(
-        terms.logs,
-        terms.units,
-        terms.noise,
-        series,
-        degrees,
-        EXPONENT * np.log(degrees),
-        slope,
-        flat,
-        roundoff,
-    )
+    _flatten(terms.logs, terms.units, terms.noise, series, degrees, _lift(degrees[-1]), slope, flat, roundoff)
     return flat, roundoff
 
 
@@ -211,11 +223,12 @@ def _flatten(
     for lane in range(len(series)):
         s, top, worst = series[lane], -math.inf, -math.inf
         for i in range(len(degrees) // 2, len(degrees)):
-            k, tilt = degrees[i], lift[i] - slope[lane] * degrees[i]
+            k = degrees[i]
+            tilt = lift[k - 1] - slope[lane] * k
             top, worst = max(top, logs[s, k - 1] + tilt), max(worst, noise[s, k - 1] + tilt)
         roundoff[lane] = math.exp(worst - top)
         for i in range(len(degrees)):
             k = degrees[i]
-            size = math.exp(min(logs[s, k - 1] + lift[i] - slope[lane] * k - top, 200.0))
+            size = math.exp(min(logs[s, k - 1] + lift[k - 1] - slope[lane] * k - top, 200.0))
             for c in range(units.shape[2]):
                 flat[i, c, lane] = size * units[s, k - 1, c]

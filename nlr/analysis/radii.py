@@ -12,7 +12,7 @@ from nlr.analysis.feedback import Loop, close_loop
 from nlr.analysis.growth import Growth, Terms, estimate_growth
 from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array, in_place_kernel
-from nlr.series.taylor import Series, binary_sizes, parts_along, times_two_to
+from nlr.series.taylor import Series, parts_along, times_two_to
 from nlr.series.vectors import dot
 from nlr.solver.expansion import Expansion
 
@@ -96,13 +96,18 @@ class Radii:
 
 
 def as_radius(growth: Growth, ends: Array | bool, terms: Terms) -> Radius:
-    # The paper's test cannot tell round-off from a term, but it does skip the degrees that symmetry removes.
-    each = np.arange(len(terms.plain))
-    last = np.where(np.isfinite(terms.plain[each, growth.due - 1]), growth.due, growth.reach)
-    with np.errstate(over="ignore"):
-        root_test = np.exp(-terms.plain[each, last - 1] / last)
-    estimate, low, high, root_test = np.where(ends, np.inf, [*growth[:3], root_test])
-    return Radius(estimate, low, high, growth.resolved | ends, root_test)
+    fields = np.array([growth.estimate, growth.low, growth.high, growth.high])
+    _root_test(terms.plain, growth.due, growth.reach, fields[3])
+    np.copyto(fields, np.inf, where=ends)
+    return Radius(fields[0], fields[1], fields[2], growth.resolved | ends, fields[3])
+
+
+@in_place_kernel
+def _root_test(logs: Array, due: Array, reach: Array, out: Array) -> None:
+    """The paper's test cannot tell round-off from a term, but it does skip the degrees that symmetry removes."""
+    for s in range(len(out)):
+        last = due[s] if math.isfinite(logs[s, due[s] - 1]) else reach[s]
+        out[s] = math.exp(-logs[s, last - 1] / last)
 
 
 def uniform(count: int, radius: float) -> Radius:
@@ -112,10 +117,9 @@ def uniform(count: int, radius: float) -> Radius:
 
 
 def _log_norms(series: Series) -> Array:
-    table, powers = series.table, series.powers
-    levels = np.maximum.reduceat(binary_sizes(series.coefficients) + powers, table.starts[1:-1])
-    levels = np.where(np.isfinite(levels), levels, 0).astype(np.int64)
-    blocks = times_two_to(series.coefficients, powers - np.repeat(levels, table.sizes[1:-1]))
+    table, sizes = series.table, series.log_sizes
+    levels = np.where(np.isfinite(sizes), np.floor(sizes) + 1, 0).astype(np.int64)
+    blocks = times_two_to(series.coefficients, series.powers - np.repeat(levels, table.sizes[1:-1]))
     grams = np.zeros((table.order, table.n, table.n))
     _grams(blocks, table.starts, grams)
     with np.errstate(divide="ignore"):

@@ -47,19 +47,42 @@ def fitted_ratio(
 
     Round-off grows like a series of its own. A ridge above its level keeps the fit from taking it for a root.
     """
-    count, size, lanes = len(degrees), lags * (powers + 1), products.shape[2]
-    first, steps = max(lags, int(0.3 * count)), float(degrees[-1] / (degrees[1] - degrees[0]))
-    weights = np.zeros((2 * powers + 1, count + 2, lanes))
+    size, lanes = lags * (powers + 1), products.shape[2]
+    weights = np.zeros((2 * powers + 1, len(degrees) + 2, lanes))
     moments = np.zeros((len(weights), lags + 1, lags + 1, lanes))
+    work, c, scratch = np.empty((size + 1, size + 1, lanes)), np.empty((size, lanes)), np.empty((4, lanes))
+    _fit(
+        products,
+        degrees,
+        roundoff,
+        stiffness,
+        bisections,
+        weights,
+        moments,
+        np.empty(powers + 1),
+        work,
+        c,
+        scratch,
+    )
+    return np.asarray(scratch[3])
+
+
+@in_place_kernel
+def _fit(
+    products: Array, degrees: Array, roundoff: Array, stiffness: float, bisections: int,
+    weights: Array, moments: Array, prior: Array, work: Array, c: Array, scratch: Array,
+) -> None:  # fmt: skip
+    count, lags = len(degrees), moments.shape[1] - 1
+    first, steps = max(lags, int(0.3 * count)), degrees[-1] / (degrees[1] - degrees[0])
+    prior[0], firmness = 1.0, stiffness * steps
+    for m in range(1, len(prior)):
+        prior[m], firmness = firmness * firmness, firmness * (steps / 3)
     _weigh(products, degrees, first, lags, weights)
     _add_moments(products, weights, first, moments)
-    prior = np.array(
-        [(stiffness * steps * (steps / 3) ** (m - 1)) ** 2 if m else 1.0 for m in range(powers + 1)]
-    )
-    work, c, scratch = np.empty((size + 1, size + 1, lanes)), np.empty((size, lanes)), np.empty((3, lanes))
     _regress(moments, prior, roundoff, max((count - first) / 3, 1.0), work, c, scratch)
-    _invert_largest_root(c[:lags], bisections, work[0], work[1], scratch)
-    return np.asarray(1 / scratch[0])
+    _invert_largest_root(c, lags, bisections, work[0], work[1], scratch)
+    for s in range(len(roundoff)):
+        scratch[3, s] = 1 / scratch[0, s]
 
 
 @in_place_kernel
@@ -142,9 +165,11 @@ def _solve(work: Array, c: Array, ratio: Array) -> None:
 
 
 @in_place_kernel
-def _invert_largest_root(c: Array, bisections: int, a: Array, lower: Array, scratch: Array) -> None:
+def _invert_largest_root(
+    c: Array, lags: int, bisections: int, a: Array, lower: Array, scratch: Array
+) -> None:
     """Into scratch[0], one over the largest root of z^p - c_1 z^(p-1) - ...: bisection on the Schur-Cohn test."""
-    lags, lanes = c.shape
+    lanes = c.shape[1]
     inverse, factor, outside, stride = scratch[0], scratch[1], scratch[2], _WIDEST_RATIO
     for s in range(lanes):
         inverse[s] = 1.0

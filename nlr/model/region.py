@@ -1,7 +1,6 @@
 """The box of states over which a controller must work."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,15 +62,10 @@ class Region:
 
 
 def region_at(point: OperatingPoint, given: Any) -> Region:
-    return read_region(given, point.hamiltonian.equations.states, point.state, constants_at(point))
-
-
-def read_region(
-    given: Any, states: Sequence[str], equilibrium: Array, constants: Mapping[str, float]
-) -> Region:
     """For each state, a half-width about its equilibrium or `[low, high]`; either may be an expression."""
     if isinstance(given, Region):
         return given
+    states, equilibrium, constants = point.hamiltonian.equations.states, point.state, constants_at(point)
     with located("region"):
         entries = as_mapping(given, states, "state")
         if missing := [name for name in states if name not in entries]:

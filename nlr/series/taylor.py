@@ -1,5 +1,6 @@
 """Truncated vector series whose coefficients may lie outside a float's range."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +41,10 @@ class Series:
         """The coefficients of the bare monomials of z."""
         return self.coefficients * self.table.weights
 
+    @cached_property
+    def log_sizes(self) -> Array:
+        return log_sizes(self.table, self.coefficients, self.powers)
+
     def unscaled(self, terms: slice = slice(None)) -> Array:
         """The coefficients for x, with NaN for each that a normal float cannot hold."""
         held = self.coefficients[:, terms]
@@ -60,20 +65,40 @@ class Series:
 
 def parts_along(series: Series, rays: Array) -> tuple[Array, Array]:
     """Parts (degree, row, ray) and `stretch`: the part of degree k along a ray is exp(k stretch) times that."""
-    sizes = np.where(rays != 0, np.frexp(rays)[1] - series.shift, np.iinfo(np.int32).min).max(axis=1)
-    z = np.ldexp(rays, -series.shift - sizes[:, None])
-    largest = np.abs(z).max(axis=1)
-    z, table = z / largest[:, None], series.table
-    parts = np.empty((table.order, len(series.coefficients), len(rays)))
-    chunk = int(np.clip(2**22 // table.sizes[table.order], 1, 104))
-    for start in range(0, len(rays), chunk):
-        some = slice(start, start + chunk)
-        points = z[some].T.copy()
-        powers, lower = np.zeros((2, table.sizes[table.order] + 3, points.shape[1]))
-        out = np.zeros(parts[:, :, some].shape)
-        _parts_abreast(points, series.plain, table.starts, table.trailing, powers, lower, out)
-        parts[:, :, some] = out
-    return parts, np.log(largest) + sizes * np.log(2)
+    table, count = series.table, len(rays)
+    chunk, pieces, stretch = min(max(2**22 // int(table.sizes[table.order]), 1), 104), [], np.empty(count)
+    for start in range(0, max(count, 1), chunk):
+        some = np.ascontiguousarray(rays[start : start + chunk])
+        points = np.empty((table.n, len(some)))
+        _to_unit_box(some, series.shift, points, stretch[start:])
+        powers, lower = np.empty((2, table.sizes[table.order] + 3, len(some)))
+        pieces.append(np.zeros((table.order, len(series.coefficients), len(some))))
+        _parts_abreast(points, series.plain, table.starts, table.trailing, powers, lower, pieces[-1])
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=2), stretch
+
+
+@in_place_kernel
+def _to_unit_box(rays: Array, shift: Array, z: Array, stretch: Array) -> None:
+    """Each ray becomes a column of z whose largest entry is 1. In z's units it may be outside a float's range."""
+    for s in range(len(rays)):
+        size, largest = -(2**30), 0.0
+        for i in range(len(z)):
+            size = max(size, math.frexp(rays[s, i])[1] - shift[i]) if rays[s, i] != 0 else size
+        for i in range(len(z)):
+            z[i, s] = math.ldexp(rays[s, i], np.int32(-shift[i] - size))
+            largest = max(largest, abs(z[i, s]))
+        for i in range(len(z)):
+            z[i, s] /= largest
+        stretch[s] = math.log(largest) + size * math.log(2.0)
+
+
+def log_sizes(table: Monomials, mantissas: Array, powers: Array) -> Array:
+    """For each degree, log2 of the largest of the coefficients `mantissas * 2^powers`."""
+    largest, starts = largest_entries(mantissas), table.starts[1:-1]
+    with np.errstate(divide="ignore"):
+        if powers.any():
+            return np.maximum.reduceat(np.log2(largest) + powers, starts)
+        return np.log2(np.maximum.reduceat(largest, starts))
 
 
 def times_two_to(mantissas: Array, powers: Array) -> Array:
@@ -155,6 +180,9 @@ def _parts_abreast(
                 for s in range(lanes):
                     powers[size, s] = z[i, s] * lower[source, s]
                 size += 1
+        for t in range(size, size + 3):
+            for s in range(lanes):
+                powers[t, s] = 0.0
         for t in range(0, size, 4):
             for row in range(len(plain)):
                 at = starts[k] + t

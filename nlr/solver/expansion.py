@@ -11,7 +11,7 @@ from nlr.model.equations import Equations
 from nlr.model.operating_point import OperatingPoint
 from nlr.series.kernel import Array
 from nlr.series.monomials import Monomials, monomials
-from nlr.series.taylor import Series, largest_entries, natural_shift, times_two_to
+from nlr.series.taylor import Series, log_sizes, natural_shift, times_two_to
 from nlr.solver.coefficients import Coefficients
 from nlr.solver.recursion import solve_series
 from nlr.solver.riccati import Regulator, solve_riccati
@@ -52,16 +52,13 @@ class Expansion:
 
     def relative_roundoff(self) -> Array:
         """For each degree, the largest error over the largest coefficient; 0 where there is neither."""
-        size, error = (
-            _log_sizes(self.table, s.coefficients, s.powers) for s in (self.gradient, self.roundoff)
-        )
-        return _relative(size, error)
+        return _relative(self.gradient.log_sizes, self.roundoff.log_sizes)
 
     def loss_of_accuracy(self) -> str:
         relative = self.relative_roundoff()
-        relative[
-            _vanishing(_log_sizes(self.table, self.gradient.coefficients, self.gradient.powers), relative)
-        ] = 0
+        if not (relative > _REPORTED).any():
+            return ""
+        relative[_vanishing(self.gradient.log_sizes, relative)] = 0
         first = _first_above(relative, _REPORTED)
         if first is None:
             return ""
@@ -92,8 +89,8 @@ def expand(
     if order < suspect:
         return Expansion(table, found, partial(_error, tangent, regulator, found, order, conditioned))
     error = _error(tangent, regulator, found, order, conditioned)
-    size = _log_sizes(table, found.mantissas[: table.n], found.powers)
-    relative = _relative(size, _log_sizes(table, *error))
+    size = log_sizes(table, found.mantissas[: table.n], found.powers)
+    relative = _relative(size, log_sizes(table, *error))
     first = _first_above(np.where(_vanishing(size, relative), 0, relative), _TOLERATED)
     if first is not None and coordinates == "auto":
         found, error = _improve(tangent, regulator, table, found, error, int(max(first, suspect)))
@@ -130,11 +127,6 @@ def _error(
     other = solve_series(nearby, start, order, conditioned, _SHADOW_STRETCH)
     difference = times_two_to(other.mantissas[:n], other.powers - found.powers) - found.mantissas[:n]
     return Coefficients(difference, found.powers)
-
-
-def _log_sizes(table: Monomials, mantissas: Array, powers: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.maximum.reduceat(np.log2(largest_entries(mantissas)) + powers, table.starts[1:-1])
 
 
 def _relative(size: Array, error: Array) -> Array:
@@ -178,7 +170,7 @@ def _improve(
         other_error = _error(tangent, regulator, other, table.order, conditioned=True)
     except ProblemError:  # too large or out of range that way; the loss of accuracy is still reported
         return found, error
-    better = _log_sizes(table, *other_error) < _log_sizes(table, *error)
+    better = log_sizes(table, *other_error) < log_sizes(table, *error)
     better[: first - 1] = False
     take = np.repeat(better, table.sizes[1:-1])
     powers = np.where(take, other.powers, found.powers)

@@ -1,6 +1,7 @@
 """The radius of convergence along each direction, as each order shows it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -54,7 +55,8 @@ class Radii(Analysis):
             return cls(file.orders, unit_vectors(file.directions, len(problem.states)))
 
     def measure(self, solution: "Solution", known: Values) -> Values:
-        return by_field("radius", [solution.radius(self.directions, k) for k in self.orders], RADIUS)
+        along = partial(solution._convergence.radius, solution._directions(self.directions), tolerance=None)
+        return by_field("radius", list(map(along, self.orders)), RADIUS)
 
     def coordinates(self, problem: "Problem") -> Coordinates:
         return {

@@ -81,10 +81,11 @@ class Summary(Analysis):
     def _r_stars(self, solution: "Solution", known: Values) -> list[Any]:
         """r* cannot exceed the radius in any direction, so the sharpest of those correct it."""
         from nlr.analysis.convergence import under
+        from nlr.model.region import Region
 
-        rest, scaled = solution.equilibrium, known["inradius_direction"]
+        scaled = known["inradius_direction"]
         if "region_low" in known:
-            scaled = scaled / np.maximum(known["region_high"] - rest, rest - known["region_low"])
+            scaled = scaled / Region(known["region_low"], known["region_high"], solution.equilibrium).scale
         bounds = [
             np.hstack(
                 [
@@ -107,8 +108,7 @@ class Summary(Analysis):
         step = -(-len(usable) // (_RESIDUAL_DIRECTIONS - 1))
         chosen = np.append(usable[::step], usable[reach[usable].argmin()])
         states = solution.equilibrium + _SIGNED_FRACTIONS * (reach[chosen, None] * directions[chosen])
-        residuals = [solution.residual(states, k, relative=True) for k in orders]
-        return np.fmax.reduce(np.abs(residuals), axis=(2, 3))
+        return np.fmax.reduce(np.abs(solution._residuals(states, orders, relative=True)), axis=(2, 3))
 
     def coordinates(self, problem: "Problem") -> Coordinates:
         return {"radius_fraction": (("radius_fraction",), np.array(RADIUS_FRACTIONS))}
