@@ -2,10 +2,12 @@
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import yaml
@@ -16,6 +18,7 @@ from nlr.report.equations import typeset
 from nlr.report.parts import Table
 from nlr.report.rendering import render
 from nlr.report.results import Results
+from nlr.report.saving import Saver
 from nlr.report.sections import SECTIONS, Part, findings
 from nlr.report.style import Plot, drawing
 from nlr.report.wording import listed, number
@@ -31,29 +34,35 @@ class Image:
     link: str
 
 
+Item = Image | Table | str | None
+Made = TypeVar("Made")
+
+
 def write_report(
-    store: str | PathLike[str], html: str | PathLike[str], figures_dir: str | PathLike[str]
+    store: str | PathLike[str], html: str | PathLike[str], figures_dir: str | PathLike[str], cores: int = 1
 ) -> None:
-    """The page holds its figures. Each is also saved in `figures_dir`, as PDF and SVG."""
+    """The page holds its figures. Each is also saved in `figures_dir`, as PDF and SVG. `cores` is as for `Saver`."""
     results, html, folder = Results(Path(store)), Path(html), Path(figures_dir)
     link = f"{folder.name}/" if folder.parent == html.parent else ""
     folder.mkdir(parents=True, exist_ok=True)
-    with drawing(), np.errstate(all="ignore"):
-        sections = [
-            (section, [item for part in section.parts for item in _shown(part, results, folder, link)])
+    with drawing(), np.errstate(all="ignore"), Saver(cores) as saver:
+        begun = [
+            (section, [_begin(part, results, folder, link, saver) for part in section.parts])
             for section in SECTIONS
             if section.needs(results)
         ]
+        found, equations = findings(results), typeset(results.study.problem.latex())
+        sections = [(section, [item for end in ends if (item := end())]) for section, ends in begun]
         page = render(
             "report.html",
             title=results.study.title,
             description=results.study.description,
             facts=_facts(results),
             reference=_reference(results),
-            findings=findings(results),
+            findings=found,
             sections={section.anchor: (section.heading, items) for section, items in sections if items},
             is_solved=results.solved.any(),
-            equations=typeset(results.study.problem.latex()),
+            equations=equations,
             parameters=_parameters(results),
             provenance=_provenance(results),
             study=_study_text(results),
@@ -61,19 +70,29 @@ def write_report(
     html.write_text(page, encoding="utf-8")
 
 
-def _shown(part: Part, results: Results, folder: Path, link: str) -> Sequence[Image | Table | str]:
+def _begin(part: Part, results: Results, folder: Path, link: str, saver: Saver) -> Callable[[], Item]:
+    """Returns what waits for any figure to be saved, and gives the page's item."""
     name = part.__name__.replace("_", "-")
-    svg, pdf = folder / f"{name}.svg", folder / f"{name}.pdf"
+    made = _or_excuse(name, partial(part, results))
+    if not isinstance(made, Plot):
+        return lambda: made
+    svg = folder / f"{name}.svg"
+    saver.start(save := partial(made.save, svg, folder / f"{name}.pdf"))
+
+    def image() -> Image:
+        saver.finish(save)
+        source = f"data:image/svg+xml;base64,{base64.b64encode(svg.read_bytes()).decode()}"
+        return Image(name, made.caption, source, link and link + name)
+
+    return partial(_or_excuse, name, image)
+
+
+def _or_excuse(name: str, make: Callable[[], Made]) -> Made | str:
+    """Extreme numbers in one figure must not cost a long run its whole report."""
     try:
-        made = part(results)
-        if not isinstance(made, Plot):
-            return [made] if made else []
-        made.save(svg, pdf)
+        return make()
     except (ValueError, ArithmeticError, IndexError) as error:
-        # Extreme numbers in one figure must not cost a long run its whole report.
-        return [f"The figure “{name}” could not be drawn: {error}"]
-    source = f"data:image/svg+xml;base64,{base64.b64encode(svg.read_bytes()).decode()}"
-    return [Image(name, made.caption, source, link and link + name)]
+        return f"The figure “{name}” could not be drawn: {error}"
 
 
 def _facts(results: Results) -> str:

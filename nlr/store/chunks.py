@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from math import prod
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -9,15 +10,16 @@ from uuid import uuid4
 import google_crc32c
 import numpy as np
 import zarr
-from numcodecs import Zstd
+from numcodecs import Blosc, Zstd
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
 from nlr.store.atomic import flush, read_json
 from nlr.store.schema import TEXT_ATTRIBUTES
 from nlr.store.slabs import Slab
 
-_LEVEL = -1  # fast: little but zeros and NaN compresses anyway
+# Shuffled bytes and LZ4 pack floats best for the time. Zstandard takes text, and what is too long for Blosc.
+_BLOSC_LEVEL, _BLOSC_BYTES, _ZSTD_LEVEL = 5, 2**31 - 64, -1
 
 
 class DamagedStore(OSError):
@@ -33,6 +35,9 @@ def create_array(
     fill: Any,
     attributes: dict[str, Any],
 ) -> "zarr.Array[Any]":
+    packing: BloscCodec | ZstdCodec = ZstdCodec(level=_ZSTD_LEVEL)
+    if dtype != "str" and _suits_blosc(prod(chunks) * (size := np.dtype(dtype).itemsize)):
+        packing = BloscCodec(cname="lz4", clevel=_BLOSC_LEVEL, shuffle="shuffle", typesize=size)
     return group.create_array(
         name,
         shape=tuple(sizes.values()),
@@ -41,10 +46,14 @@ def create_array(
         dtype=dtype,
         fill_value=fill,
         attributes=attributes | (TEXT_ATTRIBUTES if dtype == "str" else {}),
-        compressors=[ZstdCodec(level=_LEVEL), Crc32cCodec()],
+        compressors=[packing, Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         config={"write_empty_chunks": True},
     )
+
+
+def _suits_blosc(chunk_bytes: int) -> bool:
+    return chunk_bytes <= _BLOSC_BYTES
 
 
 def write_slab(store: Path, slab: Slab, rows: Mapping[str, NDArray[Any]]) -> None:
@@ -70,7 +79,8 @@ def _write_chunk(folder: Path, slab: Slab, values: NDArray[Any]) -> Path:
         return file
     if values.shape != chunks:  # a chunk at the edge is stored whole
         values = np.pad(values, [(0, chunk - side) for chunk, side in zip(chunks, values.shape, strict=True)])
-    packed = Zstd(_LEVEL).encode(values)
+    packing = Blosc("lz4", _BLOSC_LEVEL, Blosc.SHUFFLE) if _suits_blosc(values.nbytes) else Zstd(_ZSTD_LEVEL)
+    packed = packing.encode(values)
     draft = file.with_name(f"{file.name}.{uuid4().hex}.partial")  # a task may run twice at once
     with draft.open("wb") as output:
         output.writelines([packed, _checksum(packed)])

@@ -9,7 +9,7 @@ import threading
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from nlr.machine import collect_seldom
 from nlr.shipped import shipped
@@ -27,7 +27,7 @@ class Launch:
     request: Request
     flags: list[str]
     solvers: int  # how many the run can use here
-    artist: Forked | None = None  # draws the reports, and has loaded what that needs while Snakemake starts
+    artist: Forked | None = None  # writes the reports, and has loaded what that needs while Snakemake starts
 
     current: ClassVar["Launch | None"] = None
 
@@ -44,14 +44,15 @@ class Launch:
         main([*snakefile, *_FLAGS, *_NO_PROFILES, *self.flags, "--config", "request=runner"])
 
 
-def write(writer: str, *paths: Path | list[Path]) -> None:
+def write(writer: str, *arguments: Any, **options: Any) -> None:
     """By its name, so that only the process that runs it loads the libraries behind it."""
-    getattr(import_module("nlr.report"), writer)(*paths)
+    getattr(import_module("nlr.report"), writer)(*arguments, **options)
 
 
 def _serve_drawing() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    import_module("nlr.report.page")
+    for module in ("nlr.report.page", "dask"):  # xarray loads Dask as it opens a store
+        import_module(module)
     gc.freeze()
     solver_process.serve(idle_seconds=None)
 

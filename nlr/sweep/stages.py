@@ -43,7 +43,6 @@ class Stages:
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         self._workflow, self._writing, self._bars = workflow, threading.Lock(), ProgressBars()
         self._artist = Launch.current.artist if Launch.current else None
-        self._drawing = threading.Lock() if self._artist else self._writing
         self._planned: set[str] = set()
         self._is_whole_workflow = False
         with _refusing():
@@ -104,7 +103,7 @@ class Stages:
 
     def _interrupt(self, *_: Any) -> None:
         """Snakemake waits for a running rule. A sweep ends itself, and a report is not worth the wait."""
-        if (self._writing.locked() or self._drawing.locked()) and self._is_whole_workflow:
+        if self._writing.locked() and self._is_whole_workflow:
             os._exit(130)
         if not (interrupted.is_set() and self._is_whole_workflow):
             interrupted.set()
@@ -137,17 +136,20 @@ class Stages:
                 raise error
 
     def write(self, writer: str, path: str, log: str, *outputs: str) -> None:
-        """Call that function of `nlr.report` with a study's store and the outputs."""
+        """Call that function of `nlr.report` with a study's store and the outputs. One runs at a time."""
         with self._writing, self._outputs(path, log, outputs) as files:
-            write(writer, *files)
+            self._call(writer, *files)
 
-    def draw(self, writer: str, path: str, log: str, *outputs: str) -> None:
-        """As `write`, for one that uses Matplotlib, which draws for one thread at a time."""
-        with self._drawing, self._outputs(path, log, outputs) as files:
-            if self._artist and self._artist.returncode is None:
-                with suppress(Died):
-                    return ask(self._artist, partial(write, writer, *files), lambda: None)
-            write(writer, *files)
+    def draw(self, path: str, log: str, *outputs: str) -> None:
+        with self._writing, self._outputs(path, log, outputs) as files:
+            self._call("write_report", *files, cores=int(self._workflow.cores) if self._artist else 1)
+
+    def _call(self, writer: str, *arguments: Any, **for_artist: Any) -> None:
+        """In the artist's process, which has the libraries loaded and is free to fork, or else here."""
+        if self._artist and self._artist.returncode is None:
+            with suppress(Died):
+                return ask(self._artist, partial(write, writer, *arguments, **for_artist), lambda: None)
+        write(writer, *arguments)
 
     @contextmanager
     def _outputs(self, path: str, log: str, outputs: tuple[str, ...]) -> Iterator[list[Path]]:
@@ -159,7 +161,7 @@ class Stages:
         """The index covers every study in the results folder, whichever run made it."""
         folders = sorted(path for path in self.request.results.iterdir() if Folder(path).store.is_dir())
         with self._writing, self._stage(self.results, log):
-            write("write_index", folders, self.request.results / Path(page).name)
+            self._call("write_index", folders, self.request.results / Path(page).name)
 
     @contextmanager
     def _stage(self, path: str, log: str) -> Iterator[None]:

@@ -51,9 +51,8 @@ rule write_report:
     wildcard_constraints:
         folder=STUDY_FOLDERS,
     localrule: True
-    priority: 1  # it takes the longest
     run:
-        stages.draw("write_report", wildcards.folder, log.text, *output)
+        stages.draw(wildcards.folder, log.text, *output)
 
 
 rule write_index:
