@@ -56,17 +56,16 @@ def _suits_blosc(chunk_bytes: int) -> bool:
     return chunk_bytes <= _BLOSC_BYTES
 
 
-def write_slab(store: Path, slab: Slab, rows: Mapping[str, NDArray[Any]]) -> None:
-    """`rows` hold one point after another."""
+def write_slab(store: Path, slab: Slab, rows: Mapping[str, NDArray[Any]], flushed: bool) -> list[Path]:
+    """`rows` hold one point after another. Returns the files that are left for the caller to flush."""
+    files = (
+        _write_chunk(store / name, slab, it.reshape(slab.shape + it.shape[1:])) for name, it in rows.items()
+    )
+    if not flushed:
+        return list(files)
     with ThreadPoolExecutor(1) as disk:  # one chunk is flushed while the next is made
-        flushes = [
-            disk.submit(
-                flush, _write_chunk(store / name, slab, values.reshape(slab.shape + values.shape[1:]))
-            )
-            for name, values in rows.items()
-        ]
-    for done in flushes:
-        done.result()
+        list(disk.map(flush, files))
+    return []
 
 
 def _write_chunk(folder: Path, slab: Slab, values: NDArray[Any]) -> Path:

@@ -4,7 +4,8 @@ import pickle
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from contextlib import closing
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from itertools import chain, count
@@ -19,21 +20,21 @@ from numpy.typing import NDArray
 from nlr.status import Status
 from nlr.store.atomic import replace_folder, write_json
 from nlr.store.chunks import identity, seal
-from nlr.store.create import array_names, create_store
-from nlr.store.slabs import chunk_shape
 from nlr.study import Study
+from nlr.sweep.assembly import Assembly
 from nlr.sweep.clusters.settings import ClusterSettings
-from nlr.sweep.clusters.workers import Workers
+from nlr.sweep.clusters.workers import Task, Workers
 from nlr.sweep.errors import RunError, writing_to
 from nlr.sweep.execution.backlog import Backlog
-from nlr.sweep.execution.block import solve_block
+from nlr.sweep.execution.block import Worked, solve_block
 from nlr.sweep.execution.points import Block
+from nlr.sweep.execution.solver_process import until_done
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.catalogue import Catalogue, among
 from nlr.sweep.reuse.earlier import Contents, neighbours
-from nlr.sweep.reuse.recipe import Recipe, all_keys, study_digest
+from nlr.sweep.reuse.recipe import Recipe, all_keys
 from nlr.sweep.reuse.records import FAILED, REUSED, SOLVE, SOLVED, VERDICTS, DamagedRecord
-from nlr.sweep.reuse.transfer import check_file, fill_slab
+from nlr.sweep.reuse.transfer import check_file
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -90,6 +91,7 @@ class _Sweep:
         self.recipe, (self.keys, self.part_keys) = Recipe.of(study), all_keys(study)
         self.layouts = {part: self.recipe.layout(part) for part in self.recipe.tags}
         self.point_bytes = sum(layout.point_bytes for layout in self.layouts.values())
+        self._is_little = self.point_bytes * len(self.keys) < _LITTLE_BYTES
         self.earlier = Contents.of(folder.store)
         self.newly_solved = np.zeros(len(self.keys), bool)
         self.catalogue, self.started = Catalogue(), time.monotonic()
@@ -112,12 +114,16 @@ class _Sweep:
         folder = self.folder
         self._announce(name, 0)
         self._take_stock(fresh)
-        self._solve(name)
-        failures = self.catalogue.find(FAILED, self.keys)
-        if (failures >= 0).all() and self.earlier and self.earlier.solved(folder.store).any():
-            self._write_counts(failures)  # a mistake that fails every point must not cost the earlier results
-            return
-        new = self._assemble(name, failures)
+        new = self.scratch / f"{name}.zarr"
+        with closing(Assembly(new, self.study, self.catalogue, self._find, self._failures)) as assembly:
+            self._solve(name, assembly)
+            failures = self._failures()
+            # A mistake that fails every point must not cost the earlier results.
+            if (failures >= 0).all() and self.earlier and self.earlier.solved(folder.store).any():
+                return self._write_counts(failures)
+            for _ in self.workers.move(assembly.last_tasks(), "store", self._is_little):
+                pass
+        seal(new)
         spare = self.catalogue.gather(self._spare(failures < 0), folder.blocks / f"spare-{name}.block")
         folder.choice.unlink(missing_ok=True)  # or an export would take it for the new store's
         replace_folder(new, folder.store, folder.replaced)
@@ -187,20 +193,24 @@ class _Sweep:
         number = self.recipe.order * (part == "solve")
         return self.catalogue.find(self.recipe.tags[part], self.part_keys[part], range(number, number + 1))
 
+    def _failures(self) -> NDArray[Any]:
+        return self.catalogue.find(FAILED, self.keys)
+
     def _solves(self) -> NDArray[Any]:
         return self.catalogue.find(SOLVE, self.part_keys["solve"], range(self.recipe.order, 2**32))
 
-    def _solve(self, name: str) -> None:
+    def _solve(self, name: str, assembly: Assembly) -> None:
         """Where points share work, such as a solve or a fit, one of them goes first and the rest reuse it."""
         by_breadth = sorted(self.part_keys, key=lambda part: len(self.recipe.keys(part).swept))
         rounds = {id(keys): keys for keys in (*map(self.part_keys.get, by_breadth), self.keys)}
         for number, keys in enumerate(rounds.values()):
-            self._solve_distinct(name, number, keys)
+            self._solve_distinct(name, number, keys, assembly)
 
-    def _solve_distinct(self, name: str, number: int, keys: Any) -> None:
+    def _solve_distinct(self, name: str, number: int, keys: Any, assembly: Assembly) -> None:
         missing = {part: self._find(part) < 0 for part in self.layouts}
-        has_failed = self.catalogue.find(FAILED, self.keys) >= 0
-        left = np.flatnonzero(np.any(list(missing.values()), axis=0) & ~has_failed)
+        has_failed = self._failures() >= 0
+        finished = has_failed | ~np.any(list(missing.values()), axis=0)
+        left = np.flatnonzero(~finished)
         todo = np.sort(left[np.unique(keys[left], return_index=True)[1]])
         done, failed = len(self.keys) - len(left), int(has_failed.sum())
         if not number:
@@ -210,16 +220,38 @@ class _Sweep:
             return
         self.workers.cores = min(self.workers.cores, len(left))
         backlog = Backlog(todo, self.workers.count, self.point_bytes, self.workers.settings.block_size)
-        blocks, solved = self._blocks(f"{name}-{number}", backlog, missing), []
-        for worked in self.workers.run(lambda: next(blocks) if backlog else None, "solve"):
-            backlog.hand_back(worked.left, worked.seconds)
-            for file, entries in worked.files:
-                tags = entries["tag"]
-                solved.append(entries["key"][tags == SOLVED])
-                done, failed = done + int(np.isin(tags, VERDICTS).sum()), failed + int((tags == FAILED).sum())
-                self.catalogue.add(file, entries[~np.isin(tags, (SOLVED, REUSED))])
-            self._report(done=done, failed=failed)
-        self.newly_solved |= among(self.keys, np.concatenate(solved))
+        blocks, solved = self._blocks(f"{name}-{number}", backlog, missing), [self.keys[:0]]
+        try:
+            for worked in self._work(blocks, backlog, assembly):
+                for file, entries in worked.files:
+                    tags = entries["tag"]
+                    solved.append(entries["key"][tags == SOLVED])
+                    done, failed = (
+                        done + int(np.isin(tags, VERDICTS).sum()),
+                        failed + int((tags == FAILED).sum()),
+                    )
+                    self.catalogue.add(file, entries[~np.isin(tags, (SOLVED, REUSED))])
+                self._report(done=done, failed=failed)
+                finished[worked.done] = True
+                if not self._is_little:
+                    assembly.note_finished(finished)
+        finally:
+            self.newly_solved |= among(self.keys, np.concatenate(solved))
+
+    def _work(self, blocks: Iterator[Task], backlog: Backlog, assembly: Assembly) -> Iterator[Worked]:
+        """Between blocks, the workers write the slabs of the store that are ready."""
+
+        def next_task() -> Task | None:
+            if fill := assembly.early_task():
+                return partial(until_done, fill)
+            return next(blocks) if backlog else None
+
+        for result in self.workers.run(next_task, "solve"):
+            if isinstance(result, Worked):
+                backlog.hand_back(result.left, result.seconds)
+                yield result
+            else:
+                assembly.flush_later(result)
 
     def _blocks(
         self, name: str, backlog: Backlog, missing: dict[str, NDArray[Any]]
@@ -245,44 +277,6 @@ class _Sweep:
                 missing={part: flags[points] for part, flags in missing.items()},
             )
             yield partial(solve_block, block)
-
-    def _assemble(self, name: str, failures: NDArray[Any]) -> Path:
-        design, new = self.study.design, self.scratch / f"{name}.zarr"
-        contents = Contents(
-            digest=study_digest(self.study),
-            keys=asdict(self.recipe.keys()),
-            part_keys={part: asdict(self.recipe.keys(part)) for part in self.layouts},
-            dims=dict(zip(design.dims, design.shape, strict=True)),
-            dim_of={name: design.dim_of(name) for name in design.parameters},
-            sizes=self.layouts["solve"].sizes,
-            tags={part: tag.hex() for part, tag in self.recipe.tags.items()},
-            chunks={part: chunk_shape(design.shape, it.point_bytes) for part, it in self.layouts.items()},
-            arrays=array_names(self.study),
-        )
-        create_store(new, self.study, contents.sizes, contents.chunks, asdict(contents))
-
-        def tasks() -> Iterator[partial[Any]]:
-            select = self.catalogue.select
-            for part, layout in self.layouts.items():
-                rows = np.where(failures < 0, self._find(part), -1)
-                if ((rows < 0) & (failures < 0)).any():
-                    raise DamagedRecord(f"a block lacks a record of the part '{part}'")
-                for slab in contents.slabs(part):
-                    failed = select(failures[slab.points]) if part == "summary" else None
-                    yield partial(
-                        fill_slab,
-                        new,
-                        slab,
-                        layout,
-                        contents.names(layout),
-                        select(rows[slab.points]),
-                        failed,
-                    )
-
-        for _ in self.workers.move(tasks(), "store", self.point_bytes * design.size < _LITTLE_BYTES):
-            pass
-        seal(new)
-        return new
 
     def _spare(self, solved: NDArray[Any]) -> NDArray[Any]:
         """Work that the new store lacks and a later edit may want: other points, and higher orders."""

@@ -5,7 +5,9 @@ import shutil
 import socket
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,6 +20,7 @@ try:
 except ImportError:
     fcntl = None  # type: ignore[assignment]
 
+_DELETED_AT_ONCE = 4
 _LOCK_WAIT = 1.0  # seconds: a killed run takes a moment to end, and `is_locked` holds the lock for an instant
 
 
@@ -87,8 +90,8 @@ class Folder:
         return sorted(self.blocks.glob("*.block"))
 
     def keep_blocks(self, kept: set[Path]) -> None:
-        for file in set(self.block_files()) - kept:
-            file.unlink(missing_ok=True)
+        with ThreadPoolExecutor(_DELETED_AT_ONCE) as disk:
+            list(disk.map(partial(Path.unlink, missing_ok=True), set(self.block_files()) - kept))
 
     def tidy(self) -> None:
         """Clear up after a run, however it ended. The caller holds the lock."""

@@ -8,7 +8,6 @@ import sys
 import threading
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
 from typing import Any, ClassVar
 
 from nlr.machine import collect_seldom

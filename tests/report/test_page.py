@@ -7,6 +7,7 @@ import pytest
 from nlr.report import write_choice, write_index, write_report, write_summary
 from nlr.report.equations import typeset
 from nlr.report.sections import SECTIONS, Section
+from nlr.report.style import Plot, panels
 from tests.report.studies import HOSTILE
 
 BASICS = {"convergence", "region"}
@@ -116,6 +117,24 @@ def test_a_figure_that_fails_is_named_and_spares_the_page(store, tmp_path, monke
     monkeypatch.setattr("nlr.report.page.SECTIONS", [Section("a", "A", [overflowing]), *SECTIONS])
     write_report(store("linear"), tmp_path / "report.html", tmp_path / "figures")
     assert "“overflowing” could not be drawn: too large" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_figures_saved_on_other_cores_are_the_same_and_a_failed_one_is_named(
+    page, store, tmp_path, monkeypatch
+):
+    def unplaceable(results):
+        figure, (ax,) = panels(1, 1)
+        ax.text(0, 0, r"$\unknown$", parse_math=True)
+        return Plot(figure, "")
+
+    alone = page("three_states").parent / "figures"
+    monkeypatch.setattr("nlr.report.page.SECTIONS", [Section("a", "A", [unplaceable]), *SECTIONS])
+    write_report(store("three_states"), tmp_path / "report.html", tmp_path / "figures", cores=2)
+    assert "“unplaceable” could not be drawn" in (tmp_path / "report.html").read_text()
+    assert [
+        file.read_bytes() == (tmp_path / "figures" / file.name).read_bytes() for file in alone.iterdir()
+    ] == [True] * 4
 
 
 def test_keys_are_set_as_code(page):

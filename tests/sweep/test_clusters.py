@@ -46,6 +46,20 @@ def test_workers_and_blocks_of_any_number_give_the_same_bits_and_stay_on_loopbac
     assert {address.ip for address in listening - own} == {"127.0.0.1"}
 
 
+def test_finished_blocks_are_not_kept_in_memory(tmp_path):
+    alive = []
+
+    def count(progress):
+        if progress.done == progress.total and not alive:
+            gc.collect()
+            alive.append(
+                sum(type(it) is driver.Block and it.stem.is_relative_to(tmp_path) for it in gc.get_objects())
+            )
+
+    Sweeper(tmp_path / "study", None)(sweep={"a": axis(60)}, cluster={"block_size": 1}, on_progress=count)
+    assert alive[0] < 20
+
+
 def test_blas_has_one_thread_whatever_the_environment_says(sweeper, monkeypatch):
     monkeypatch.setattr(solver_process, "idle", [])
     monkeypatch.setenv("OMP_NUM_THREADS", "2")

@@ -5,15 +5,17 @@ import resource
 
 import pytest
 
+from nlr.store import slabs
 from nlr.study import study_from_mapping
-from nlr.sweep import driver
+from nlr.sweep import assembly, driver
 from nlr.sweep.errors import RunError
 from nlr.sweep.execution.solver_process import idle
 from nlr.sweep.folder import Folder
 from nlr.sweep.reuse.earlier import is_current
 from nlr.sweep.reuse.prune import prune
 from nlr.sweep.status import study_status
-from tests.sweep.harness import SCALAR, Sweeper, assert_same_bits
+from tests.sweep import hazards
+from tests.sweep.harness import SCALAR, Sweeper, assert_same_bits, axis
 
 EDITED = {"sweep": {"a": [1, 2, 3], "q": [1, 4]}}
 
@@ -43,7 +45,7 @@ def flip_a_bit(file, place):
 @pytest.mark.parametrize(
     ("owner", "step", "replaced"),
     [
-        (driver, "fill_slab", False),
+        (assembly, "fill_slab", False),
         (driver, "replace_folder", False),
         (driver._Sweep, "_write_counts", True),
         (Folder, "keep_blocks", True),
@@ -109,6 +111,26 @@ def test_a_block_damaged_during_the_run_is_solved_again_in_it(sweeper, unbroken)
 
     assert sweeper(**EDITED, on_progress=damage) == (6, 0, 0)
     assert_same_bits(sweeper.read(), unbroken)
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_slabs_written_during_the_sweep_give_the_same_store(sweeper, monkeypatch, is_damaged):
+    study = {"sweep": {"a": axis(6), "q": [1, -9, 4, 1.5]}, "cluster": {"block_size": 3}}
+    sweeper.hazards = {1.2: hazards.raise_error}
+    (at_the_end := sweeper.apart()).hazards = sweeper.hazards
+    expected, early = at_the_end(**study), {}
+
+    def look(progress):
+        if is_damaged and progress.done == 3 and 3 not in early:
+            flip_a_bit(sweeper.folder.block_files()[0], 100)
+        early[progress.done] = len(list(sweeper.folder.state.glob("scratch-*/*.zarr/P/c.*")))
+
+    monkeypatch.setattr(slabs, "_MOST_POINTS", 2)
+    monkeypatch.setattr(driver, "_LITTLE_BYTES", 0)
+    solved, reused, failed = sweeper(**study, on_progress=look)
+    assert (solved + reused, failed) == (expected[0], expected[2]) == (15, 9)
+    assert is_damaged or (reused == 0 and early[21] >= 2)
+    assert_same_bits(sweeper.read(), at_the_end.read())
 
 
 @pytest.mark.parametrize(

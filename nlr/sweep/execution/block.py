@@ -27,7 +27,8 @@ _DEATHS, _FAILED_STARTS = 3, 5
 
 class Worked(NamedTuple):
     files: list[tuple[Path, NDArray[Any]]]  # with their entries
-    left: NDArray[Any]  # the points for which there was no time
+    done: NDArray[Any]  # the points that have their verdicts
+    left: NDArray[Any]  # those for which there was no time
     seconds: float
 
 
@@ -51,7 +52,7 @@ def solve_block(block: Block) -> Worked:
         seconds = time.monotonic() - started
         if not len(open_rows) or (not deaths and exit_status is None and seconds > (block.seconds or inf)):
             break
-    return Worked(files, block.points[open_rows], seconds)
+    return Worked(files, np.delete(block.points, open_rows), block.points[open_rows], seconds)
 
 
 def _attempt(block: Block, rows: list[int], file: Path) -> int | None:

@@ -13,16 +13,22 @@ from nlr.sweep.reuse.records import ENTRY, Layout, Selection, record, scan
 
 
 def fill_slab(
-    store: Path, slab: Slab, layout: Layout, names: Sequence[str], solved: Selection, failed: Selection | None
-) -> None:
-    """`names` are those of the layout's variables in the store."""
+    store: Path,
+    slab: Slab,
+    layout: Layout,
+    names: Sequence[str],
+    solved: Selection,
+    failed: Selection | None,
+    flushed: bool,
+) -> list[Path]:
+    """`names` are those of the layout's variables in the store. Returns as `write_slab` does."""
     rows = layout.blank(slab.stop - slab.start)
     for row, payload in solved.read():
         layout.decode(payload, rows, row)
     if failed:
         for row, payload in failed.read():
             rows["status"][row], rows["message"][row] = failed.entries["number"][row], payload.decode()
-    write_slab(store, slab, dict(zip(names, rows.values(), strict=True)))
+    return write_slab(store, slab, dict(zip(names, rows.values(), strict=True)), flushed)
 
 
 def unpack_slab(
