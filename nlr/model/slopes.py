@@ -1,5 +1,6 @@
 """The model's slopes at the equilibrium, each with the size of its terms: so it is known which are round-off."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,8 @@ class Differentiated:
         found = registers[self._nodes]
         noise = (np.abs(found) < ROUNDOFF * magnitudes(self._tape, registers)[self._nodes]) & (found != 0)
         found[noise] = 0.0
-        first, weights, mass, typed, listed = np.split(found, self._ends)
+        first, weights, mass, typed, listed = (
+            found[start:end] for start, end in pairwise([0, *self._ends, None])
+        )
         rounded = has_residues or bool(noise.any())
         return Slopes(first.reshape(self._n, -1), weights, mass, rounded, (typed != 0) & (listed != 0))

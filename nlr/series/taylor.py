@@ -85,7 +85,7 @@ def _to_unit_box(rays: Array, shift: Array, z: Array, stretch: Array) -> None:
         for i in range(len(z)):
             size = max(size, math.frexp(rays[s, i])[1] - shift[i]) if rays[s, i] != 0 else size
         for i in range(len(z)):
-            z[i, s] = math.ldexp(rays[s, i], np.int32(-shift[i] - size))
+            z[i, s] = math.ldexp(rays[s, i], -shift[i] - size)
             largest = max(largest, abs(z[i, s]))
         for i in range(len(z)):
             z[i, s] /= largest

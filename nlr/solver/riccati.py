@@ -33,7 +33,8 @@ class Linearisation(NamedTuple):
 
     def without_cross_term(self) -> tuple[Array, Array, Array]:
         """A, B R^-1 B' and Q after the change of input that removes N."""
-        from_n, from_b = np.hsplit(np.linalg.solve(self.R, np.hstack([self.N.T, self.B.T])), 2)
+        both, n = np.linalg.solve(self.R, np.concatenate([self.N.T, self.B.T], axis=1)), len(self.A)
+        from_n, from_b = both[:, :n], both[:, n:]
         return self.A - self.B @ from_n, self.B @ from_b, self.Q - self.N @ from_n
 
 
