@@ -131,7 +131,7 @@ def verdict(met: bool) -> str:
 
 
 def waits(cores: int, few: int, many: int, repeats: int) -> None:
-    """The best of several runs, unwatched. A further point is the slope between two sizes, on one core."""
+    """The best of several runs, unwatched. A further point is the slope between two sizes."""
 
     def first_and_again(points: int) -> list[float]:
         with tempfile.TemporaryDirectory() as directory:
@@ -142,13 +142,14 @@ def waits(cores: int, few: int, many: int, repeats: int) -> None:
                 times.append(time.perf_counter() - start)
         return times
 
-    units, runs = [], []
+    units, runs, solves = [], [], []
     for _ in range(repeats):
         units.append(yardstick())
+        solves.append(loop(f8(few, ORDERS), "solve", range(few)) / few)
         runs.append([*first_and_again(few), first_and_again(many)[0]])
     unit, (first, again, longer) = min(units), np.min(runs, axis=0)
-    further = cores * (longer - first) / (many - few)
-    solve, stored = (cores / bare_rate(f8(few, ORDERS), work, cores) for work in ("solve", "stored"))
+    further, solve = (longer - first) / (many - few), min(solves)
+    stored = cores / bare_rate(f8(few, ORDERS), "stored", cores)
     print_table(
         f"Waits: the F-8 at orders {ORDERS}, {cores} cores",
         ["work", "time", "ratio"],
@@ -156,6 +157,11 @@ def waits(cores: int, few: int, many: int, repeats: int) -> None:
             (f"{few} points, start to report", f"{first:.1f} s", f"{first / unit:,.0f} yardsticks"),
             ("the same with nothing to do", f"{again:.1f} s", f"{again / unit:,.0f} yardsticks"),
             ("each further point", f"{further * 1e3:.1f} ms", f"{further / solve:.2f} bare solves"),
+            (
+                "the same, summed over the cores",
+                f"{cores * further * 1e3:.1f} ms",
+                f"{cores * further / solve:.2f} bare solves",
+            ),
             (
                 "of which the solve and its analyses",
                 f"{stored * 1e3:.1f} ms",
