@@ -84,19 +84,29 @@ def _polynomial_plant(random: Random, radius: float) -> Case:
     )
 
 
+def _mixed(mixing: np.ndarray, drifts: list[str], costs: list[str]) -> nlr.Problem:
+    """The scalar problems z_i' = drift_i + u_i, in the states x with z = mixing @ x."""
+    n = len(mixing)
+    return nlr.Problem(
+        states=[f"x{i}" for i in range(n)],
+        inputs=[f"u{i}" for i in range(n)],
+        definitions={f"z{i}": " + ".join(f"({t})*x{j}" for j, t in enumerate(mixing[i])) for i in range(n)},
+        mass_matrix=mixing,
+        dynamics=[f"{drift} + u{i}" for i, drift in enumerate(drifts)],
+        cost=" + ".join(costs),
+    )
+
+
 def _mixed_states(random: Random, radius: float) -> Case:
     """Two or three independent scalar problems in z = T x, seen along a random direction."""
     n = int(random.integers(2, 4))
     mixing = np.linalg.qr(random.normal(size=(n, n)))[0] @ np.diag(random.uniform(0.6, 1.6, n))
     radii, powers = radius * random.uniform(0.6, 1.6, n), random.integers(1, 3, n)
     direction = random.normal(size=n)
-    problem = nlr.Problem(
-        states=[f"x{i}" for i in range(n)],
-        inputs=[f"u{i}" for i in range(n)],
-        definitions={f"z{i}": " + ".join(f"({t})*x{j}" for j, t in enumerate(mixing[i])) for i in range(n)},
-        mass_matrix=mixing,
-        dynamics=[f"z{i}*(z{i}/{radii[i]})^{powers[i]} + u{i}" for i in range(n)],
-        cost=" + ".join(f"(z{i}^2 + u{i}^2)/2" for i in range(n)),
+    problem = _mixed(
+        mixing,
+        [f"z{i}*(z{i}/{radii[i]})^{powers[i]}" for i in range(n)],
+        [f"(z{i}^2 + u{i}^2)/2" for i in range(n)],
     )
     reach = np.abs(mixing @ direction) / np.linalg.norm(direction)
     return Case(problem, list(direction), float((radii / reach).min()))
@@ -153,12 +163,7 @@ def independent(n: int, seed: int) -> tuple[nlr.Problem, float]:
     mixing = np.linalg.qr(random.normal(size=(n, n)))[0] * random.uniform(0.7, 1.4, n)
     radii, weights = random.uniform(1, 1.2, n), 10 ** random.uniform(-2, 2, n)
     ends = radii * np.linalg.norm(mixing, axis=1)
-    problem = nlr.Problem(
-        states=[f"x{i}" for i in range(n)],
-        inputs=[f"u{i}" for i in range(n)],
-        definitions={f"z{i}": " + ".join(f"({t})*x{j}" for j, t in enumerate(mixing[i])) for i in range(n)},
-        mass_matrix=mixing,
-        dynamics=[f"z{i}^2/{ends[i]} + u{i}" for i in range(n)],
-        cost=" + ".join(f"{weights[i]}*(z{i}^2 + u{i}^2)" for i in range(n)),
+    problem = _mixed(
+        mixing, [f"z{i}^2/{ends[i]}" for i in range(n)], [f"{weights[i]}*(z{i}^2 + u{i}^2)" for i in range(n)]
     )
     return problem, float(radii.min())

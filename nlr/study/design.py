@@ -82,11 +82,6 @@ class Design:
         """The swept parameters at one flat index."""
         return {name: float(column[0]) for name, column in self.columns([index]).items()}
 
-    def points(self, start: int, stop: int) -> list[dict[str, float]]:
-        indices = np.arange(start, min(stop, self.size))
-        columns = {name: column.tolist() for name, column in self.columns(indices).items()}
-        return [{name: column[i] for name, column in columns.items()} for i in range(len(indices))]
-
     def check_distinct(self) -> None:
         for name in self._grid:
             with located("sweep", name):

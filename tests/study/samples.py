@@ -37,3 +37,7 @@ def refusal(folder, content):
     with pytest.raises(ProblemError) as caught:
         loaded(folder, content)
     return caught.value
+
+
+def points(design):
+    return [design.point(index) for index in range(design.size)]

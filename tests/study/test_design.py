@@ -6,6 +6,7 @@ from scipy.stats import qmc
 
 from nlr.study import Design
 from nlr.study.model import validated
+from tests.study.samples import points
 
 
 def design(**keys):
@@ -17,19 +18,19 @@ def axis(start, stop, points, scale="linear"):
 
 
 def test_nothing_swept_is_one_point():
-    assert (design().dims, design().size, design().points(0, 9), design().point(0)) == ((), 1, [{}], {})
+    assert (design().dims, design().size, points(design()), design().point(0)) == ((), 1, [{}], {})
 
 
 def test_a_grid_runs_in_c_order():
     grid = design(sweep={"b": [3, 1], "a": [5, 6, 7]})
     assert (grid.dims, grid.shape) == (("b", "a"), (2, 3))
-    assert grid.points(0, 6) == [{"b": b, "a": a} for b, a in itertools.product([3, 1], [5, 6, 7])]
+    assert points(grid) == [{"b": b, "a": a} for b, a in itertools.product([3, 1], [5, 6, 7])]
 
 
 def test_cases_cross_with_a_grid():
     mixed = design(together={"m": [1, 2], "l": {"from": 3, "to": 4, "points": 2}}, sweep={"q": [7, 8]})
     assert mixed.dims == ("case", "q")
-    assert mixed.points(1, 3) == [{"m": 1, "l": 3, "q": 8}, {"m": 2, "l": 4, "q": 7}]
+    assert points(mixed)[1:3] == [{"m": 1, "l": 3, "q": 8}, {"m": 2, "l": 4, "q": 7}]
     assert {name: dim for name, (dim, _) in mixed.coordinates.items()} == {
         "case": "case",
         "m": "case",
@@ -71,13 +72,11 @@ def test_sobol_is_scipys_sequence_on_each_scale():
 
 @pytest.mark.filterwarnings("error")
 def test_sobol_keeps_its_points_when_it_grows_or_is_reordered():
-    assert (
-        sample(10).points(0, 10) == sample(100, names="ba").points(0, 10) != sample(10, seed=4).points(0, 10)
-    )
+    assert points(sample(10)) == points(sample(100, names="ba"))[:10] != points(sample(10, seed=4))
 
 
 def test_a_latin_hypercube_has_one_point_in_each_stratum():
     values = sample(20, "Latin-hypercube").values
     assert sorted(((values["a"] - 2) * 10).astype(int)) == list(range(20))
     assert sorted(((np.log10(values["b"]) + 2) * 5).astype(int)) == list(range(20))
-    assert sample(20, "lhs").points(0, 20) == sample(20, "latin_hypercube").points(0, 20)
+    assert points(sample(20, "lhs")) == points(sample(20, "latin_hypercube"))

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from nlr import ProblemError
-from tests.study.samples import CLEAN, loaded
+from tests.study.samples import CLEAN, loaded, points
 
 FULL = (
     f"{CLEAN}definitions: {{d: 2*q}}\nequilibrium: {{x1: 0}}\ndirections: [[1, 0]]\nQ: [[1, 0], [0, 1]]\n"
@@ -40,4 +40,4 @@ def test_a_damaged_file_is_refused_with_a_line(tmp_path, damage):
     except ProblemError as error:
         assert re.match(r".*study\.yaml:\d+: ", str(error))
     else:
-        assert len(study.design.points(0, 1000)) == study.design.size
+        assert len(points(study.design)) == study.design.size

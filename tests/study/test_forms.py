@@ -5,7 +5,7 @@ import json
 import pytest
 
 from nlr.study import study_from_mapping
-from tests.study.samples import CLEAN, changed, loaded
+from tests.study.samples import CLEAN, changed, loaded, points
 
 FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -133,5 +133,5 @@ def test_resolved_is_strict_json_that_rebuilds_the_study_without_its_table(tmp_p
     for other in (rebuilt, study_from_mapping(study.resolved, study.name)):
         assert other.resolved == study.resolved
         assert other.problem.fingerprint == study.problem.fingerprint
-        assert other.design.points(0, 12) == study.design.points(0, 12)
+        assert points(other.design) == points(study.design)
         assert other.design.labels == ("low", "high")

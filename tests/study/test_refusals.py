@@ -8,7 +8,7 @@ import pytest
 
 from nlr import ProblemError
 from nlr.study import load_studies, load_study
-from tests.study.samples import CLEAN, UNSWEPT, changed, loaded, refusal
+from tests.study.samples import CLEAN, UNSWEPT, changed, loaded, points, refusal
 
 RANGE = "{from: 1, to: 2, points: 10000}"
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 30))
@@ -170,7 +170,7 @@ def test_limits_are_refused_before_anything_slow_is_loaded(tmp_path):
 )
 def test_a_fault_at_some_points_is_left_to_fail_there(tmp_path, text):
     study, outcomes = loaded(tmp_path, text), set()
-    for point in study.design.points(0, study.design.size):
+    for point in points(study.design):
         try:
             outcomes.add(study.problem.solve(1, point).order)
         except ProblemError:

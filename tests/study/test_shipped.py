@@ -7,6 +7,7 @@ import pytest
 
 from nlr.shipped import shipped
 from nlr.study import load_study
+from tests.study.samples import points
 
 
 @pytest.mark.parametrize(
@@ -22,7 +23,7 @@ from nlr.study import load_study
 def test_the_papers_comparisons_are_among_the_points(name, at, start, costs):
     study = load_study(shipped("config") / "studies" / f"{name}.yaml")
     point = study.problem.parameters | at
-    assert point in study.design.points(0, study.design.size)
+    assert point in points(study.design)
     assert set(costs) <= set(study.orders)
     solution, horizon = (
         study.problem.solve(study.orders[-1], point),

@@ -21,6 +21,7 @@ from nlr.model.region import Region
 from nlr.series.kernel import Array
 from nlr.series.monomials import monomials
 from nlr.series.taylor import Series
+from nlr.series.threads import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +89,10 @@ class Fit:
 
 
 def fit(search: Search, region: Region, order: Any, progress: bool) -> Fit:
-    from threadpoolctl import threadpool_limits  # a plain solve does not need it
-
     asked = None if order is None else highest_order(search.solver.n, as_order(order))
     tell = Progress(progress)
     atlas = Atlas(search, tell)
-    # Sums that are split among threads round differently for each count of threads.
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"):
         training = Training(Lessons(atlas, region), tell)
         chosen = training.of_order(asked) if asked else training.lowest_that_suffices()
         law, suspects = chosen.law, training.suspects(chosen)

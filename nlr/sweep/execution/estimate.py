@@ -7,9 +7,9 @@ from statistics import mean
 
 import numpy as np
 from numba.core import event
-from threadpoolctl import threadpool_limits
 
 from nlr.errors import ProblemError
+from nlr.series.threads import one_blas_thread
 from nlr.study import Study
 from nlr.sweep.reuse.recipe import Recipe
 
@@ -29,7 +29,7 @@ def disk_bytes(study: Study) -> int:
 def seconds_per_point(study: Study) -> float:
     """On one core of this machine, from a few points spread over the study."""
     recipe, size, times = Recipe.of(study), study.design.size, []
-    with threadpool_limits(1):
+    with one_blas_thread():
         for index in (np.arange(1, _SAMPLES + 2) * 0.618 % 1 * size).astype(int).tolist():
             start, compiling = time.perf_counter(), event.TimingListener()
             with event.install_listener("numba:compiler_lock", compiling), suppress(ProblemError):
