@@ -67,7 +67,7 @@ class Assembly:
     def note_finished(self, finished: NDArray[Any]) -> None:
         """`finished` flags the points that have all their parts, or have failed."""
         ready = sum(1 for _ in takewhile(lambda slab: finished[slab.points].all(), self._solves))
-        if ready >= self._wave:
+        if self._wave <= ready < len(self._solves):  # the last go with the other parts
             slabs = [self._solves.popleft() for _ in range(ready)]
             self._due = chain(self._due, self._tasks("solve", slabs, flushed=False))
 

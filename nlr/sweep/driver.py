@@ -91,7 +91,6 @@ class _Sweep:
         self.recipe, (self.keys, self.part_keys) = Recipe.of(study), all_keys(study)
         self.layouts = {part: self.recipe.layout(part) for part in self.recipe.tags}
         self.point_bytes = sum(layout.point_bytes for layout in self.layouts.values())
-        self._is_little = self.point_bytes * len(self.keys) < _LITTLE_BYTES
         self.earlier = Contents.of(folder.store)
         self.newly_solved = np.zeros(len(self.keys), bool)
         self.catalogue, self.started = Catalogue(), time.monotonic()
@@ -121,7 +120,8 @@ class _Sweep:
             # A mistake that fails every point must not cost the earlier results.
             if (failures >= 0).all() and self.earlier and self.earlier.solved(folder.store).any():
                 return self._write_counts(failures)
-            for _ in self.workers.move(assembly.last_tasks(), "store", self._is_little):
+            little = self.point_bytes * len(self.keys) < _LITTLE_BYTES
+            for _ in self.workers.move(assembly.last_tasks(), "store", little):
                 pass
         seal(new)
         spare = self.catalogue.gather(self._spare(failures < 0), folder.blocks / f"spare-{name}.block")
@@ -233,8 +233,7 @@ class _Sweep:
                     self.catalogue.add(file, entries[~np.isin(tags, (SOLVED, REUSED))])
                 self._report(done=done, failed=failed)
                 finished[worked.done] = True
-                if not self._is_little:
-                    assembly.note_finished(finished)
+                assembly.note_finished(finished)
         finally:
             self.newly_solved |= among(self.keys, np.concatenate(solved))
 

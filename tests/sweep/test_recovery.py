@@ -126,7 +126,6 @@ def test_slabs_written_during_the_sweep_give_the_same_store(sweeper, monkeypatch
         early[progress.done] = len(list(sweeper.folder.state.glob("scratch-*/*.zarr/P/c.*")))
 
     monkeypatch.setattr(slabs, "_MOST_POINTS", 2)
-    monkeypatch.setattr(driver, "_LITTLE_BYTES", 0)
     solved, reused, failed = sweeper(**study, on_progress=look)
     assert (solved + reused, failed) == (expected[0], expected[2]) == (15, 9)
     assert is_damaged or (reused == 0 and early[21] >= 2)
