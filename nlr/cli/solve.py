@@ -11,6 +11,7 @@ import numpy as np
 
 from nlr.cli.files import study_files
 from nlr.cli.point import given_values, parameters_of
+from nlr.cli.rehearsal import rehearsing
 from nlr.study import Study, load_study
 from nlr.study.analyses.inradius import Inradius
 from nlr.study.analyses.radii import Radii
@@ -24,6 +25,11 @@ _MOST_TERMS, _WIDTH = 60, 100
 
 def main(arguments: Namespace) -> None:
     study = load_study(study_files([arguments.study] if arguments.study else [])[0])
+    with rehearsing():
+        _solve(study, arguments)
+
+
+def _solve(study: Study, arguments: Namespace) -> None:
     values, order = given_values(arguments.at, study), arguments.order or study.orders[-1]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # printed below, as the note
         solution = study.problem.solve(order, parameters_of(study, values), study.coordinates)

@@ -7,7 +7,7 @@ import tempfile
 import time
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -18,6 +18,8 @@ from numba.misc.appdirs import user_cache_dir
 
 # No kernel takes this many seconds. A process that keeps its turn for so long has been suspended.
 _PATIENCE = 120.0
+# Each is called once, if this process comes to compile a kernel that others could share.
+before_compiling: list[Callable[[], None]] = []
 
 
 def load(name: str) -> Any:
@@ -43,6 +45,8 @@ def save(name: str, compiled: Any) -> None:
 def turn_to_compile(name: str) -> Iterator[None]:
     """The system frees the lock of a process that is killed. Where there are no locks, each process compiles."""
     _announce()
+    while before_compiling and _writable_folder():
+        before_compiling.pop()()
     with ExitStack() as stack:
         with suppress(ImportError, OSError):
             import fcntl
