@@ -41,6 +41,11 @@ def collect_seldom() -> None:
     gc.set_threshold(100_000)
 
 
+def collect_as_usual() -> None:
+    """Undo `collect_seldom`, for a process whose garbage has few objects but large ones."""
+    gc.set_threshold(2000)
+
+
 def memory_share() -> float:
     return float(os.environ.get(MEMORY_SHARE, math.inf))
 

@@ -17,7 +17,7 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 
 from nlr.errors import ProblemError, located, suggestion
-from nlr.machine import available_cores
+from nlr.machine import available_cores, collect_as_usual
 from nlr.study import load_studies
 from nlr.sweep.clusters.job_options import flag
 from nlr.sweep.clusters.settings import cluster_settings
@@ -186,6 +186,8 @@ class Stages:
     def _show(self, progress: Progress) -> None:
         if self.request.events is None:
             self._bars.show(**asdict(progress))
+        elif progress.workers is not None:  # Dask is loaded, and leaves each task's arrays in cycles
+            collect_as_usual()
         self._tell({"progress": asdict(progress)})
 
     def _tell(self, event: dict[str, Any]) -> None:
